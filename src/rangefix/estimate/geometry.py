@@ -1,0 +1,39 @@
+"""The anchors as the maths sees them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rangefix.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Anchors centred on their mean, in the r coordinates that are solved for."""
+
+    anchors: Floats
+    """(m, r) positions relative to `centre`."""
+    drop_squared: Floats
+    """(m,) squared height of each anchor over the targets where z is known, otherwise 0."""
+    centre: Floats
+    """(r,) what to add to a solution to return to the user's frame."""
+    side: str = 'any'
+
+    @classmethod
+    def of(cls, positions: Floats, height: float | None = None, side: str = 'any') -> 'Geometry':
+        """Build from (m, 2) or (m, 3) positions. 2-D anchors stand at z = 0."""
+        drop = np.zeros(len(positions))
+        if height is not None:
+            drop = (positions[:, 2] if positions.shape[1] == 3 else drop) - height
+            positions = positions[:, :2]
+        centre = positions.mean(axis=0) if len(positions) else np.zeros(positions.shape[1])
+        return cls(positions - centre, drop**2, centre, side)
+
+    @property
+    def dimensions(self) -> int:
+        return self.anchors.shape[1]
+
+    def distances(self, positions: Floats) -> Floats:
+        """Return the (..., m) distances from (..., r) centred positions to every anchor."""
+        offsets = positions[..., None, :] - self.anchors
+        return np.sqrt(np.einsum('...i,...i->...', offsets, offsets) + self.drop_squared)

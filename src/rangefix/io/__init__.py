@@ -1,0 +1,1 @@
+"""Tables, bags, geodesy and NMEA. Private: import from `rangefix` instead."""

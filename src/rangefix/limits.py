@@ -1,0 +1,6 @@
+"""Sizes beyond which input is refused. All lie well above real use."""
+
+MAX_ANCHORS = 256
+MAX_ID_LENGTH = 128
+MAX_LINE_BYTES = 1 << 20
+MAX_METRES = 1e8

@@ -1,0 +1,56 @@
+"""Readings of links, as columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rangefix.arrays import Bools, Floats, Ints, Texts
+from rangefix.errors import InputError
+
+
+class Measurements:
+    """Rows of time (s), target, anchor, range (m), sigma (m) and RSSI (dBm); NaN where unknown.
+
+    A single value stands for its whole column. `anchor` may name another target, which makes the
+    row a range between nodes. A row with both a range and an RSSI is used for its range.
+    """
+
+    __slots__ = ('anchor', 'range', 'rssi', 'sigma', 'target', 'time')
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        target: ArrayLike,
+        anchor: ArrayLike,
+        range: ArrayLike = np.nan,
+        sigma: ArrayLike = np.nan,
+        rssi: ArrayLike = np.nan,
+    ):
+        try:
+            numbers = (np.asarray(column, dtype=float) for column in (time, range, sigma, rssi))
+            ids = (np.asarray(column, dtype=object) for column in (target, anchor))
+            columns = [np.ravel(column) for column in np.broadcast_arrays(*numbers, *ids)]
+        except (TypeError, ValueError) as error:
+            raise InputError(f'measurements need numeric columns of one length: {error}') from None
+        self.time: Floats = columns[0]
+        self.range: Floats = columns[1]
+        self.sigma: Floats = columns[2]
+        self.rssi: Floats = columns[3]
+        self.target: Texts = columns[4]
+        self.anchor: Texts = columns[5]
+
+    @classmethod
+    def concatenate(cls, parts: Sequence['Measurements']) -> 'Measurements':
+        """Join batches end to end."""
+        if not parts:
+            return cls([], [], [])
+        return cls(
+            **{name: np.concatenate([getattr(p, name) for p in parts]) for name in cls.__slots__}
+        )
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> 'Measurements':
+        return Measurements(**{name: getattr(self, name)[rows] for name in self.__slots__})

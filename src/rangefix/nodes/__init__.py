@@ -1,0 +1,1 @@
+"""The ROS 2 nodes. Private: import from `rangefix` instead."""

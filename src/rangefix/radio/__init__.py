@@ -1,0 +1,1 @@
+"""Path loss, calibration and wire formats. Private: import from `rangefix` instead."""

@@ -1,0 +1,1 @@
+"""Scoring and plots. Private: import from `rangefix` instead."""

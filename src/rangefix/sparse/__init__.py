@@ -1,0 +1,1 @@
+"""Tasissa and Dargie's method and its baselines. Private: import from `rangefix` instead."""

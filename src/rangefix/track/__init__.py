@@ -1,0 +1,1 @@
+"""The streaming engine. Private: import from `rangefix` instead."""
