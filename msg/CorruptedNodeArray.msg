@@ -1,0 +1,5 @@
+# Every node that is corrupted at the header's stamp, worst first. Empty if none is.
+
+std_msgs/Header header
+
+CorruptedNode[] nodes

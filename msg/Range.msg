@@ -1,0 +1,20 @@
+# One reading of the link between an anchor and a target.
+# ROS starts numbers at 0: set those you do not know to NaN.
+
+# When it was measured. Zero means the array's stamp.
+builtin_interfaces/Time stamp
+
+# Id of the anchor, or of another target for a range between nodes.
+string anchor
+
+# Id of the node to locate.
+string target
+
+# Distance in metres. A reading with both a range and an RSSI is used for its range.
+float64 range
+
+# Standard deviation of the range in metres. NaN or 0 leaves it to be learned.
+float64 sigma
+
+# Received signal strength in dBm, uncalibrated.
+float64 rssi
