@@ -1,0 +1,97 @@
+"""The sea scene: buoys and vessels inside a ring of moored anchors."""
+
+import numpy as np
+
+from rangefix.anchors import Anchors
+from rangefix.arrays import Floats
+from rangefix.measurements import Measurements
+from rangefix.sim.channel import RangeChannel, RssiChannel
+from rangefix.sim.faults import Corruption
+from rangefix.sim.motion import Fleet
+from rangefix.sim.settings import SceneSettings
+from rangefix.sim.stream import Scene, SceneTruth
+
+_DEFAULT_LOSS = 0.45
+_DRAG_S = 10.0
+
+
+class SeaScene(Scene):
+    """Each part draws from its own generator, so changing one option leaves the rest as it was."""
+
+    def __init__(self, settings: SceneSettings):
+        generators = np.random.default_rng(settings.seed).spawn(7)
+        layout, motion, loss, spells, channel, self._wild_rng, self._neighbour_rng = generators
+        self._settings = settings
+        self._fleet = Fleet(settings.target_count, settings.size_m, settings.wave_height, motion)
+        self._loss_share = _DEFAULT_LOSS if settings.loss is None else settings.loss
+        anchors = _ring(settings.anchor_count, settings.size_m, layout)
+        super().__init__(anchors, self._fleet.ids, settings.packet_rate, self._loss_share, loss)
+
+        links = (settings.target_count, settings.anchor_count)
+        self._corruption = Corruption(links, settings.corrupted_share, settings.bad_links, spells)
+        self.channel: RangeChannel | RssiChannel = (
+            RssiChannel(settings, channel)
+            if settings.signal == 'rssi'
+            else RangeChannel(settings, channel)
+        )
+        heading = layout.uniform(0, 2 * np.pi)
+        self._drag_m = settings.drag * np.array([np.cos(heading), np.sin(heading)])
+        self._positions = self._fleet.positions(0.0)
+
+    def true_anchor_positions(self, time: float) -> Floats:
+        """Where the anchors really are. `anchors` holds where they were surveyed."""
+        positions = self.anchors.positions.copy()
+        positions[0] += self._drag_m * np.clip(
+            (time - self._settings.drag_time) / _DRAG_S + 1, 0, 1
+        )
+        return positions
+
+    def _observe(self, time: float, stamps: Floats) -> tuple[Measurements, SceneTruth]:
+        moved = (positions := self._fleet.positions(time)) - self._positions
+        self._positions = positions
+        senders = positions - self._sent_early[:, None] * moved
+        distances = np.linalg.norm(senders[:, None] - self.true_anchor_positions(time), axis=2)
+
+        severity = self._corruption.step(time)
+        truth = SceneTruth(self.targets, positions, severity.any(axis=1))
+        if isinstance(self.channel, RssiChannel):
+            self.channel.move(np.linalg.norm(moved, axis=1))
+        readings = self.channel.read(distances, np.maximum(severity, self._wild(distances.shape)))
+        if self._settings.reach is not None:
+            readings[distances > self._settings.reach] = np.nan
+
+        rows = self._arrivals(stamps, readings, self._settings.signal)
+        if isinstance(self.channel, RangeChannel) and self._settings.neighbours:
+            between = self._between_nodes(self.channel, stamps, senders, moved)
+            rows = Measurements.concatenate([rows, between])
+        return rows, truth
+
+    def _wild(self, shape: tuple[int, ...]) -> Floats:
+        """The severity of obstructions that last for one packet."""
+        chance, severity = self._wild_rng.random((2, *shape))
+        return np.where(chance < self._settings.outliers, 0.25 + 0.75 * severity, 0.0)
+
+    def _between_nodes(
+        self, channel: RangeChannel, stamps: Floats, senders: Floats, moved: Floats
+    ) -> Measurements:
+        from scipy.spatial import KDTree
+
+        count = len(senders)
+        ranks = np.arange(1, min(self._settings.neighbours + 1, count) + 1)
+        nearest = KDTree(self._positions).query(self._positions, k=ranks)[1][:, 1:]
+        rows, columns = np.nonzero(self._neighbour_rng.random(nearest.shape) >= self._loss_share)
+        others = nearest[rows, columns]
+        receivers = self._positions[others] - self._sent_early[rows, None] * moved[others]
+        distances = np.linalg.norm(senders[rows] - receivers, axis=1)
+        ranges = channel.read_clear(distances, self._neighbour_rng)
+        return Measurements(stamps[rows], self.targets[rows], self.targets[others], range=ranges)
+
+
+def _ring(count: int, diameter_m: float, rng: np.random.Generator) -> Anchors:
+    """A rough ring. From seven anchors on, the last one is moored in the middle."""
+    on_ring = count - 1 if count >= 7 else count
+    angles = 2 * np.pi * np.arange(on_ring) / on_ring
+    positions = np.zeros((count, 2))
+    positions[:on_ring] = np.column_stack([np.cos(angles), np.sin(angles)]) * diameter_m / 2
+    positions += rng.normal(0, 0.02 * diameter_m, positions.shape)
+    return Anchors([f'A{number}' for number in range(1, count + 1)], positions.round(2))

@@ -1,0 +1,68 @@
+"""What all scenes share: targets send packets at a steady rate, and some are lost."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rangefix.anchors import Anchors
+from rangefix.arrays import Bools, Floats, Texts
+from rangefix.measurements import Measurements
+from rangefix.sim.faults import BurstLoss
+
+
+@dataclass(frozen=True)
+class SceneTruth:
+    """All targets at one time. Between two steps they move in straight lines."""
+
+    target: Texts
+    position: Floats
+    """(n, 2) metres."""
+    corrupted: Bools
+
+
+class Step(NamedTuple):
+    """The truth at `time`, and the readings since the step before, in time order."""
+
+    time: float
+    measurements: Measurements
+    truth: SceneTruth
+
+
+class Scene(ABC):
+    """An endless run that starts at time 0. In each step, each target sends one packet."""
+
+    def __init__(
+        self,
+        anchors: Anchors,
+        targets: Texts,
+        packet_rate: float,
+        loss: float,
+        rng: np.random.Generator,
+    ):
+        self.anchors = anchors
+        self.targets = targets
+        self.period = 1 / packet_rate
+        self._anchor_ids = np.array(anchors.ids, dtype=object)
+        self._loss = BurstLoss((len(targets), len(anchors)), loss, self.period, rng)
+        self._sent_early = rng.random(len(targets))  # as a share of the period
+        self._steps = 0
+
+    def step(self) -> Step:
+        """Advance by one `period`."""
+        self._steps += 1
+        time = self._steps * self.period
+        stamps = np.round(time - self._sent_early * self.period, 6)
+        measurements, truth = self._observe(time, stamps)
+        return Step(time, measurements[np.argsort(measurements.time, kind='stable')], truth)
+
+    @abstractmethod
+    def _observe(self, time: float, stamps: Floats) -> tuple[Measurements, SceneTruth]:
+        """Return the readings of the packets sent at `stamps`, and the truth at `time`."""
+
+    def _arrivals(self, stamps: Floats, readings: Floats, column: str) -> Measurements:
+        """Turn (n, m) readings into rows, without those that are NaN or lost."""
+        rows, links = np.nonzero(self._loss.step() & ~np.isnan(readings))
+        heard = {column: readings[rows, links]}
+        return Measurements(stamps[rows], self.targets[rows], self._anchor_ids[links], **heard)
