@@ -1,0 +1,118 @@
+"""The door to the engine: checks each row, counts what it turns away, and numbers the ids."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import compress, repeat
+
+import numpy as np
+
+from rangefix.arrays import Bools, Ints, Texts
+from rangefix.limits import MAX_ID_LENGTH, MAX_METRES
+from rangefix.measurements import Measurements
+from rangefix.track.readings import NOBODY, Readings
+
+_log = logging.getLogger(__name__)
+
+# Noise and an uncorrected offset make short ranges a little negative; error codes go far below.
+_SHORTEST_RANGE_M = -10.0
+_WEAKEST_DBM, _STRONGEST_DBM = -190.0, 30.0
+_MOST_UNKNOWN_NAMED = 32
+
+
+class Intake:
+    """Turns `Measurements` into `Readings`. Targets are numbered in the order first heard."""
+
+    def __init__(self, anchor_ids: Sequence[str], max_targets: int):
+        self.max_targets = max_targets
+        self.received = 0
+        self.dropped: Counter[str] = Counter()
+        self.unknown_anchors: list[str] = []
+        self._targets: dict[str, int] = {}
+        self.use_anchors(anchor_ids)
+
+    @property
+    def target_ids(self) -> list[str]:
+        return list(self._targets)
+
+    def use_anchors(self, anchor_ids: Sequence[str]) -> None:
+        self._anchors = {anchor: number for number, anchor in enumerate(anchor_ids)}
+        self._forget_unknown(self._anchors)
+
+    def keep_targets(self, kept: Bools) -> None:
+        """Forget the other targets, and close up the numbers."""
+        self._targets = {target: n for n, target in enumerate(compress(self._targets, kept))}
+
+    def turn_away(self, count: int, reason: str) -> None:
+        """Count rows that were dropped before they got here."""
+        self.received += count
+        self._count_dropped(count, reason)
+
+    def admit(self, rows: Measurements) -> Readings:
+        """Return the usable rows, in the order given."""
+        self.received += len(rows)
+        is_rssi = np.isnan(rows.range) & ~np.isnan(rows.rssi)
+        value = np.where(is_rssi, rows.rssi, rows.range)
+        lowest = np.where(is_rssi, _WEAKEST_DBM, _SHORTEST_RANGE_M)
+        highest = np.where(is_rssi, _STRONGEST_DBM, MAX_METRES)
+        usable = self._require(np.isfinite(rows.time), 'no time', np.ones(len(rows), dtype=bool))
+        usable = self._require((lowest <= value) & (value <= highest), 'impossible value', usable)
+
+        target = self._number_targets(rows.target, usable)
+        usable &= target != NOBODY
+        anchor = _look_up(self._anchors, rows.anchor)
+        neighbour = np.full(len(rows), NOBODY)
+        others = usable & (anchor == NOBODY)
+        if others.any():
+            neighbour[others] = _look_up(self._targets, rows.anchor[others])
+            unknown = others & (neighbour == NOBODY)
+            self._name_unknown(rows.anchor[unknown])
+            usable = self._require(~unknown, 'unknown anchor', usable)
+            usable = self._require(neighbour != target, 'link to itself', usable)
+
+        has_sigma = (rows.sigma > 0) & (rows.sigma <= MAX_METRES) & ~is_rssi
+        sigma = np.where(has_sigma, rows.sigma, np.nan)
+        return Readings(rows.time, target, anchor, neighbour, value, sigma, is_rssi)[usable]
+
+    def _number_targets(self, ids: Texts, usable: Bools) -> Ints:
+        numbers = _look_up(self._targets, ids)
+        for row in np.flatnonzero(usable & (numbers == NOBODY)):
+            numbers[row] = self._enrol(str(ids[row]))
+        return numbers
+
+    def _enrol(self, target: str) -> int:
+        if target in self._targets:
+            return self._targets[target]
+        if not target.strip() or len(target) > MAX_ID_LENGTH:
+            self._count_dropped(1, 'unusable target id')
+            return NOBODY
+        if len(self._targets) >= self.max_targets:
+            if 'too many targets' not in self.dropped:
+                _log.warning('max_targets (%d) is reached: new ids are ignored', self.max_targets)
+            self._count_dropped(1, 'too many targets')
+            return NOBODY
+        if target in self.unknown_anchors:
+            self.unknown_anchors.remove(target)
+        return self._targets.setdefault(target, len(self._targets))
+
+    def _name_unknown(self, ids: Texts) -> None:
+        for anchor in dict.fromkeys(str(anchor)[:MAX_ID_LENGTH] for anchor in ids):
+            has_room = len(self.unknown_anchors) < _MOST_UNKNOWN_NAMED
+            if has_room and anchor not in self.unknown_anchors:
+                self.unknown_anchors.append(anchor)
+                _log.warning('ignoring readings from %r: no anchor or target has that id', anchor)
+
+    def _forget_unknown(self, known: Mapping[str, int]) -> None:
+        self.unknown_anchors = [anchor for anchor in self.unknown_anchors if anchor not in known]
+
+    def _require(self, condition: Bools, reason: str, usable: Bools) -> Bools:
+        self._count_dropped(int(np.count_nonzero(usable & ~condition)), reason)
+        return usable & condition
+
+    def _count_dropped(self, count: int, reason: str) -> None:
+        if count:
+            self.dropped[reason] += count
+
+
+def _look_up(numbers: Mapping[str, int], ids: Texts) -> Ints:
+    return np.fromiter(map(numbers.get, map(str, ids), repeat(NOBODY)), dtype=int, count=len(ids))
