@@ -1,4 +1,4 @@
-"""RSSI models: the one to use without a survey, and fitting one from a survey."""
+"""The RSSI model for radios that have not been calibrated."""
 
 from rangefix.model import RssiModel
 from rangefix.radio.path_loss import TwoRay

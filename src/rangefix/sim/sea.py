@@ -9,7 +9,7 @@ from rangefix.sim.channel import RangeChannel, RssiChannel
 from rangefix.sim.faults import Corruption
 from rangefix.sim.motion import Fleet
 from rangefix.sim.settings import SceneSettings
-from rangefix.sim.stream import Scene, SceneTruth
+from rangefix.sim.stream import Scene, SceneTruth, anchor_ids
 
 _DEFAULT_LOSS = 0.45
 _DRAG_S = 10.0
@@ -94,4 +94,4 @@ def _ring(count: int, diameter_m: float, rng: np.random.Generator) -> Anchors:
     positions = np.zeros((count, 2))
     positions[:on_ring] = np.column_stack([np.cos(angles), np.sin(angles)]) * diameter_m / 2
     positions += rng.normal(0, 0.02 * diameter_m, positions.shape)
-    return Anchors([f'A{number}' for number in range(1, count + 1)], positions.round(2))
+    return Anchors(anchor_ids(count), positions.round(2))

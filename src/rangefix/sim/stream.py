@@ -66,3 +66,7 @@ class Scene(ABC):
         rows, links = np.nonzero(self._loss.step() & ~np.isnan(readings))
         heard = {column: readings[rows, links]}
         return Measurements(stamps[rows], self.targets[rows], self._anchor_ids[links], **heard)
+
+
+def anchor_ids(count: int) -> list[str]:
+    return [f'A{number}' for number in range(1, count + 1)]
