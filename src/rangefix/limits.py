@@ -1,6 +1,7 @@
 """Sizes beyond which input is refused. All lie well above real use."""
 
 MAX_ANCHORS = 256
+MAX_DATUM_DISTANCE_M = 500e3
 MAX_ID_LENGTH = 128
 MAX_LINE_BYTES = 1 << 20
 MAX_LINKS_PER_PORT = 1024

@@ -1,0 +1,92 @@
+"""The `rangefix` program: picks the command, and turns what goes wrong into a message."""
+
+import importlib
+import importlib.util
+import io
+import signal
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from rangefix.cli.console import say, shown_warnings
+from rangefix.cli.options import with_settings
+from rangefix.errors import InputError
+
+COMMANDS = (
+    'locate',
+    'simulate',
+    'evaluate',
+    'report',
+    'calibrate',
+    'design',
+    'assess',
+    'listen',
+    'convert',
+    'reproduce',
+)
+_BAD_INPUT = 2
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit code."""
+    arguments = sys.argv[1:] if arguments is None else [str(argument) for argument in arguments]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding='utf-8')  # Results are files, whatever the locale.
+    try:
+        with shown_warnings(), _unwinding_on_termination():
+            # Loading only the command asked for keeps the start quick.
+            app = build_app([name for name in COMMANDS if name in arguments[:1]] or COMMANDS)
+            app(arguments, prog_name='rangefix')
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except InputError as error:
+        say(str(error), 'error: ', 'red')
+        return _BAD_INPUT
+    except OSError as error:
+        place = f'{error.filename}: ' if error.filename else ''
+        say(f'{place}{error.strerror or error}', 'error: ', 'red')
+        return _BAD_INPUT
+    return 0
+
+
+def build_app(commands: Iterable[str] = COMMANDS) -> typer.Typer:
+    """Gather the function of each command from the module of the same name."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_program)
+    for name in commands:
+        if importlib.util.find_spec(f'rangefix.cli.{name}'):
+            module = importlib.import_module(f'rangefix.cli.{name}')
+            app.command(name)(with_settings(getattr(module, name)))
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f'rangefix {version("rangefix")}')
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option('--version', callback=_show_version, is_eager=True, help='Show the version.'),
+    ] = False,
+) -> None:
+    """Positions from ranges or signal strengths, and which nodes, links and anchors to distrust."""
+
+
+@contextmanager
+def _unwinding_on_termination() -> Iterator[None]:
+    """Let SIGTERM clear away unfinished outputs, as Ctrl-C does."""
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

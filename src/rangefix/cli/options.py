@@ -1,0 +1,106 @@
+"""Options that several commands share, and options made from declared settings."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import Field, fields, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any, Optional, get_type_hints
+
+import typer
+
+from rangefix.anchors import Datum
+from rangefix.io.degrees import parse_datum
+
+LogArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar='LOG',
+        help='A table of readings, a bag, or - for standard input.',
+        show_default=False,
+    ),
+]
+AnchorsOption = Annotated[
+    Path,
+    typer.Option(
+        metavar='FILE',
+        help="A table of anchor,x,y or anchor,lat,lon, or the node's parameter file.",
+        show_default=False,
+    ),
+]
+ModelOption = Annotated[
+    Optional[Path],  # noqa: UP045
+    typer.Option(metavar='FILE', help='A calibration, from calibrate or --save-model.'),
+]
+StaticOption = Annotated[
+    bool, typer.Option('--static', help='No target moves: give one fix a target.')
+]
+DatumOption = Annotated[
+    Optional[Datum],  # noqa: UP045
+    typer.Option(
+        parser=lambda text: _datum(text),
+        metavar='LAT,LON[,ALT]',
+        help='Origin of x, y and z. By default it is under the anchor whose id sorts first.',
+    ),
+]
+
+
+def with_settings(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Replace each parameter that takes a dataclass of settings with one option a field."""
+    hints = get_type_hints(command, include_extras=True)
+    groups = {name: hint for name, hint in hints.items() if _is_group(hint)}
+    parameters = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=hints[name])
+        for name, parameter in inspect.signature(command).parameters.items()
+        if name not in groups
+    ]
+    for group in groups.values():
+        parameters += [_option(declared, _panel(group)) for declared in fields(group)]
+
+    @functools.wraps(command)
+    def expanded(**values: Any) -> Any:
+        for name, group in groups.items():
+            given = {declared.name: values.pop(declared.name) for declared in fields(group)}
+            values[name] = group(
+                **{key: value for key, value in given.items() if value is not None}
+            )
+        return command(**values)
+
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return expanded
+
+
+def _is_group(hint: Any) -> bool:
+    return isinstance(hint, type) and is_dataclass(hint)
+
+
+def _panel(group: Any) -> str:
+    return getattr(group, 'TITLE', 'Settings')
+
+
+def _option(declared: Field[Any], panel: str) -> inspect.Parameter:
+    rules = declared.metadata
+    kind, default = rules['kind'], declared.default
+    if kind in (list, tuple):
+        kind, default = list[rules.get('item', str)], None  # type: ignore[misc]
+    metavar = rules.get('metavar') or '|'.join(rules.get('choices', ())) or rules['unit'].upper()
+    option = typer.Option(
+        help=rules['help'],
+        metavar=metavar or None,
+        show_default=default not in (None, ''),
+        rich_help_panel=panel,
+    )
+    return inspect.Parameter(
+        declared.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=default,
+        annotation=Annotated[Optional[kind], option],  # noqa: UP045
+    )
+
+
+def _datum(text: str) -> Datum:
+    try:
+        return parse_datum(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
