@@ -9,7 +9,11 @@ from rangefix.arrays import Floats
 
 @dataclass(frozen=True)
 class Geometry:
-    """Anchors centred on their mean, in the r coordinates that are solved for."""
+    """Anchors centred on their mean, in the r coordinates that are solved for.
+
+    Where the far ends of links differ by target, as between nodes, `anchors` is (n, m, r) and
+    `drop_squared` is (n, m) or (m,).
+    """
 
     anchors: Floats
     """(m, r) positions relative to `centre`."""
@@ -22,7 +26,7 @@ class Geometry:
     @classmethod
     def of(cls, positions: Floats, height: float | None = None, side: str = 'any') -> 'Geometry':
         """Build from (m, 2) or (m, 3) positions. 2-D anchors stand at z = 0."""
-        drop = np.zeros(len(positions))
+        drop: Floats = np.zeros(len(positions))
         if height is not None:
             drop = (positions[:, 2] if positions.shape[1] == 3 else drop) - height
             positions = positions[:, :2]
@@ -31,7 +35,7 @@ class Geometry:
 
     @property
     def dimensions(self) -> int:
-        return self.anchors.shape[1]
+        return self.anchors.shape[-1]
 
     def distances(self, positions: Floats) -> Floats:
         """Return the (..., m) distances from (..., r) centred positions to every anchor."""

@@ -4,11 +4,18 @@ Biases of single radios are additive in either unit. Callers take them off the r
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy.special import erfcx
 
 from rangefix.arrays import Floats
+from rangefix.model import RssiModel
+
+_DEEPEST_CUT = 2.0
+"""Past this many spreads below the sensitivity only 2% of packets arrive. The allowance stops
+growing there, so that a link which is heard at all cannot be arbitrarily long."""
 
 
 class Sensor(Protocol):
@@ -47,3 +54,46 @@ class RangeSensor:
 
     def distance(self, readings: Floats) -> Floats:
         return np.maximum(readings - self.offset_m, 0.0) / self.scale
+
+
+@dataclass(frozen=True)
+class RssiSensor:
+    """RSSI in dBm. Weak packets are lost, so those that arrive from afar read too strong.
+
+    The readings follow a normal distribution about the path loss curve, cut off below the
+    sensitivity.
+    """
+
+    model: RssiModel
+
+    def expected(self, distances: Floats) -> Floats:
+        curve, lift, _ = self._survivors(distances)
+        return curve + self._spread_db * lift
+
+    def slope(self, distances: Floats) -> Floats:
+        curve, _, variance = self._survivors(distances)
+        is_deep = curve < self.model.sensitivity_dbm - _DEEPEST_CUT * self._spread_db
+        return self.model.path_loss.slope_db_per_m(distances) * np.where(is_deep, 1.0, variance)
+
+    def sigma(self, distances: Floats) -> Floats:
+        # No real cut-off is sharp, so the spread is not allowed to shrink below a half.
+        return self._spread_db * np.sqrt(np.maximum(self._survivors(distances)[2], 0.25))
+
+    def distance(self, readings: Floats) -> Floats:
+        return np.exp(np.interp(readings, *self._inverse))
+
+    @property
+    def _spread_db(self) -> float:
+        return max(float(np.hypot(self.model.shadowing_db, self.model.fading_db)), 0.01)
+
+    def _survivors(self, distances: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the curve, and the mean and variance of what arrives in units of the spread."""
+        curve = self.model.path_loss.rssi_dbm(distances)
+        cut = np.clip((self.model.sensitivity_dbm - curve) / self._spread_db, -20.0, _DEEPEST_CUT)
+        lift = np.sqrt(2 / np.pi) / erfcx(cut / np.sqrt(2))
+        return curve, lift, 1 - lift * (lift - cut)
+
+    @cached_property
+    def _inverse(self) -> tuple[Floats, Floats]:
+        log_distances = np.linspace(np.log(1e6), np.log(0.1), 2000)
+        return self.expected(np.exp(log_distances)), log_distances

@@ -1,0 +1,70 @@
+"""How well a position is known: its covariance, and its protection radius."""
+
+import numpy as np
+
+from rangefix.arrays import Floats
+from rangefix.estimate.links import Links, Misfit
+
+_UNNOTICED_SIGMAS = 6.0
+"""A fault that shows this large in the residuals is noticed 19 times in 20."""
+_NOISE_SIGMAS = 3.0
+
+
+def whitened_jacobians(links: Links, positions: Floats, misfit: Misfit, weights: Floats) -> Floats:
+    """Return the (n, k, r) gradients of the readings, in sigmas a metre, scaled by √weight."""
+    scales = links.gains(misfit) * np.sqrt(weights)
+    return (links.directions(positions, misfit) * scales[:, None]).swapaxes(1, 2)
+
+
+def local_covariances(links: Links, misfit: Misfit, jacobians: Floats, weights: Floats) -> Floats:
+    """Return the (n, r, r) covariances about a best fit.
+
+    The inverse of the information is corrected for the curvature of the circles along its weakest
+    axis. That keeps it finite in line with the anchors, and wide enough for the arc on which a far
+    target lies.
+    """
+    strengths, axes = np.linalg.eigh(jacobians.swapaxes(1, 2) @ jacobians)
+    reach = ((misfit.distances + 1 / (links.gains(misfit) + 1e-12)) * links.heard).max(axis=1)
+    strengths = np.maximum(strengths, np.maximum(reach**-2, 1e-12 * strengths[:, -1])[:, None])
+
+    along = jacobians @ axes
+    gains = links.gains(misfit) * np.sqrt(weights) + 1e-30
+    curvatures = (gains - along[..., 0] ** 2 / gains) / np.maximum(misfit.distances, 1 / gains)
+    overlaps = np.einsum('nk,nki->ni', curvatures, along[..., 1:])
+    absorbed = overlaps / strengths[:, 1:]
+    unabsorbed = (curvatures**2).sum(axis=1) - (overlaps * absorbed).sum(axis=1)
+    strengths[:, 0] = np.maximum(strengths[:, 0], 0.5 * np.sqrt(np.maximum(unabsorbed, 0.0)))
+
+    sags = np.einsum('nij,nj->ni', axes[..., 1:], absorbed) / (2 * strengths[:, :1])
+    sags *= (reach / np.maximum(np.sqrt((sags**2).sum(axis=1)), reach))[:, None]
+    covariances = (axes / strengths[:, None]) @ axes.swapaxes(1, 2) + 3 * outer(sags)
+    return (covariances + covariances.swapaxes(1, 2)) / 2
+
+
+def protection_radii(jacobians: Floats, covariances: Floats, longest_links: Floats) -> Floats:
+    """Bound the horizontal error, in metres, should one link be wrong without being noticed.
+
+    This is the slope method of receiver autonomous integrity monitoring: the largest shift that
+    one link can cause while its residual stays plausible, plus the noise.
+
+    `jacobians` is (n, k, r), each reading's gradient over its sigma, zero for links not in use.
+    `covariances` is (n, r, r) and includes those links; it may include a filter's prior too.
+    A link that nothing checks can move the fix anywhere on the circles of the others, so the shift
+    is at most twice the (n,) `longest_links`.
+    """
+    shifts = jacobians @ covariances
+    checked = np.maximum(1 - np.einsum('nki,nki->nk', shifts, jacobians), 1e-12)
+    slopes_squared = (shifts[..., 0] ** 2 + shifts[..., 1] ** 2) / checked
+    fault = _UNNOTICED_SIGMAS * np.sqrt(slopes_squared.max(axis=1, initial=0.0))
+    return np.minimum(fault, 2 * longest_links) + _NOISE_SIGMAS * long_axes(covariances)
+
+
+def long_axes(covariances: Floats) -> Floats:
+    """Return the largest horizontal standard deviation of each covariance."""
+    xx, xy, yy = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
+    return np.sqrt((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy))
+
+
+def outer(vectors: Floats) -> Floats:
+    """Return v vᵀ for each vector along the last axis."""
+    return vectors[..., :, None] * vectors[..., None, :]
