@@ -1,0 +1,62 @@
+"""A model in a few words, for summaries and diagnostics."""
+
+from collections.abc import Mapping
+
+from rangefix.model import Model, RangeModel, RssiModel
+from rangefix.radio.path_loss import LogDistance, PathLoss, TwoRay
+
+_MOST_NAMED = 8
+
+
+def describe_model(model: Model) -> dict[str, str]:
+    """Return short labelled lines of plain text. They contain the users' ids."""
+    return {
+        **(_describe_ranges(model.ranges) if model.ranges else {}),
+        **(_describe_rssi(model.rssi) if model.rssi else {}),
+    }
+
+
+def describe_path_loss(curve: PathLoss) -> str:
+    assert isinstance(curve, LogDistance | TwoRay)
+    level = f'{curve.power_at_1m_dbm:.1f} dBm at 1 m'
+    if isinstance(curve, TwoRay):
+        return f'two-ray, {level}, crossover at {metres(curve.crossover_m)}'
+    return f'log-distance, {level}, exponent {curve.exponent:.2f}'
+
+
+def metres(length: float, sign: str = '-') -> str:
+    """Format a length with about three figures, and no finer than a millimetre."""
+    decimals = sum(abs(length) < bound for bound in (100, 10, 0.1))
+    return f'{round(length, decimals) + 0.0:{sign},.{decimals}f} m'
+
+
+def _describe_ranges(model: RangeModel) -> dict[str, str]:
+    growth = f' and {model.noise_per_m:.2%} of the range' if model.noise_per_m >= 5e-5 else ''
+    lines = {
+        'range noise': metres(model.noise_m) + growth,
+        'range scale': f'{model.scale:.4f}',
+        'range offset': metres(model.offset_m, '+'),
+    }
+    if model.anchor_bias_m:
+        lines['anchor biases'] = _largest(model.anchor_bias_m, '{:+.2f}', 'm')
+    return lines
+
+
+def _describe_rssi(model: RssiModel) -> dict[str, str]:
+    lines = {
+        'path loss': describe_path_loss(model.path_loss),
+        'shadowing': f'{model.shadowing_db:.1f} dB',
+        'fading': f'{model.fading_db:.1f} dB',
+        'sensitivity': f'{model.sensitivity_dbm:.0f} dBm',
+    }
+    for end, offsets in (('anchor', model.anchor_offset_db), ('target', model.target_offset_db)):
+        if offsets:
+            lines[f'{end} offsets'] = _largest(offsets, '{:+.1f}', 'dB')
+    return lines
+
+
+def _largest(values: Mapping[str, float], form: str, unit: str) -> str:
+    radios = sorted(values, key=lambda radio: -abs(values[radio]))
+    named = ', '.join(f'{radio} {form.format(values[radio])}' for radio in radios[:_MOST_NAMED])
+    others = len(radios) - _MOST_NAMED
+    return f'{named} {unit}' + (f', and {others} smaller' if others > 0 else '')
