@@ -12,7 +12,10 @@ METHODS = ('robust', 'l1', 'sr-hybrid', 'least-squares')
 
 
 def setting(default: Any, kind: type, help: str, *, unit: str = '', **limits: Any) -> Any:
-    """Declare a dataclass field. `limits` are `choices`, or `low` and `high` inclusive."""
+    """Declare a dataclass field. `limits` are `choices`, or `low` and `high` inclusive.
+
+    The kind `tuple` stands for a list of text.
+    """
     return field(default=default, metadata={'kind': kind, 'help': help, 'unit': unit, **limits})
 
 
@@ -89,6 +92,9 @@ def _violated(declared: Field[Any], value: Any) -> str:
     kind = rules['kind']
     if 'choices' in rules:
         return '' if value in rules['choices'] else 'one of ' + ', '.join(rules['choices'])
+    if kind is tuple:
+        is_texts = isinstance(value, tuple) and all(isinstance(entry, str) for entry in value)
+        return '' if is_texts else 'a list of text'
     if kind in (bool, str):
         return '' if isinstance(value, kind) else {bool: 'true or false', str: 'text'}[kind]
     low, high = rules.get('low', -math.inf), rules.get('high', math.inf)
