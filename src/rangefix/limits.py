@@ -7,3 +7,5 @@ MAX_LINE_BYTES = 1 << 20
 MAX_LINKS_PER_PORT = 1024
 MAX_METRES = 1e8
 MAX_MODEL_BYTES = 16 << 20
+# Noise and an uncorrected offset make short ranges a little negative; error codes go far below.
+SHORTEST_RANGE_M = -10.0
