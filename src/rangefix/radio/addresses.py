@@ -1,0 +1,88 @@
+"""How radio addresses are written, what they are called, and which of them count."""
+
+import re
+from collections.abc import Iterable
+
+from rangefix.errors import InputError
+from rangefix.limits import MAX_ID_LENGTH
+
+_SHORT = '(?:0x)?([0-9a-f]{1,4})'
+
+
+def format_address(address: bytes, pan: int | None) -> str:
+    """Write an extended address as Contiki-NG does, and a short one after its PAN.
+
+    Short addresses repeat from one network to the next: every Zigbee coordinator is 0000.
+    """
+    if len(address) > 2 or pan is None:
+        return address.hex('.', 2)
+    return f'{pan:04x}:{address.hex()}'
+
+
+class AddressBook:
+    """Names for addresses, and filters on senders. An empty filter lets everyone through."""
+
+    def __init__(
+        self,
+        names: Iterable[tuple[str, str]] = (),
+        allow: Iterable[str | int] = (),
+        pans: Iterable[str | int] = (),
+    ):
+        self._names: dict[str, str] = {}
+        for address, name in names:
+            self._add_name(address, name.strip())
+        self._allowed = {key for entry in allow for key in self._keys_meant_by(entry)}
+        self._pans = {_parse_pan(pan) for pan in pans}
+
+    def name(self, address: str) -> str:
+        return next((self._names[key] for key in _keys(address) if key in self._names), address)
+
+    def admits(self, address: str, pan: int | None) -> bool:
+        listed = not self._allowed.isdisjoint(_keys(address))
+        if self._allowed and not listed:
+            return False
+        return not self._pans or pan in self._pans or (pan is None and listed)
+
+    def _add_name(self, address: str, name: str) -> None:
+        if not 0 < len(name) <= MAX_ID_LENGTH:
+            raise InputError(f'the name for {address!r} needs 1 to {MAX_ID_LENGTH} characters')
+        if (earlier := self._names.setdefault(_parse_address(address), name)) != name:
+            raise InputError(f'address {address!r} has two names: {earlier!r} and {name!r}')
+
+    def _keys_meant_by(self, entry: str | int) -> list[str]:
+        named = [key for key, name in self._names.items() if name == str(entry).strip()]
+        return named or [_parse_address(entry)]
+
+
+def _keys(address: str) -> tuple[str, str]:
+    """The entries that match an address we wrote: with its PAN, and without."""
+    key = address.lower()
+    return key, key.rpartition(':')[2]
+
+
+def _parse_address(typed: str | int) -> str:
+    """Rewrite an address as `format_address` would."""
+    text = _as_text(typed)
+    if short := re.fullmatch(rf'(?:{_SHORT}:)?{_SHORT}', text):
+        return ':'.join(part.zfill(4) for part in short.groups() if part)
+    digits = re.sub(r'^0x|(?<=\w)[.:-]', '', text)
+    if isinstance(typed, int):
+        digits = digits.zfill(16)
+    if not re.fullmatch('[0-9a-f]{16}', digits):
+        raise InputError(
+            f'{typed!r} is not an address: write 0012.4b00.060d.b21a for an extended one, '
+            'and 0x1a2b or, with its PAN, abcd:1a2b for a short one'
+        )
+    return format_address(bytes.fromhex(digits), None)
+
+
+def _parse_pan(typed: str | int) -> int:
+    text = _as_text(typed)
+    if not re.fullmatch(_SHORT, text):
+        raise InputError(f'{typed!r} is not a PAN id: write it in hexadecimal, such as 0xABCD')
+    return int(text, 16)
+
+
+def _as_text(typed: str | int) -> str:
+    """YAML turns 0xABCD into a number before we see it."""
+    return typed.strip().lower() if isinstance(typed, str) else f'{typed:#x}'
