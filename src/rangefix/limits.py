@@ -9,3 +9,4 @@ MAX_METRES = 1e8
 MAX_MODEL_BYTES = 16 << 20
 # Noise and an uncorrected offset make short ranges a little negative; error codes go far below.
 SHORTEST_RANGE_M = -10.0
+MAX_SIMULATED_PACKETS = 10_000_000
