@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rangefix.arrays import Floats
+from rangefix.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,12 @@ class Geometry:
     @property
     def dimensions(self) -> int:
         return self.anchors.shape[-1]
+
+    def take(self, targets: Ints) -> 'Geometry':
+        """Return the geometry of some of the targets."""
+        anchors = self.anchors[targets] if self.anchors.ndim == 3 else self.anchors
+        drops = self.drop_squared[targets] if self.drop_squared.ndim == 2 else self.drop_squared
+        return Geometry(anchors, drops, self.centre, self.side)
 
     def distances(self, positions: Floats) -> Floats:
         """Return the (..., m) distances from (..., r) centred positions to every anchor."""

@@ -33,12 +33,11 @@ class Modes:
     """(n, c) distance from the first mode, in its standard deviations."""
 
 
-def refine_each(links: Links, starts: Floats, *, robust: bool) -> Floats:
+def refine_each(links: Links, starts: Floats, *, robust: bool, most_steps: int = 25) -> Floats:
     """Refine (n, c, r) starts."""
-    repeated = links[np.repeat(np.arange(len(links)), starts.shape[1])]
-    return refine(repeated, starts.reshape(-1, links.dimensions), robust=robust).reshape(
-        starts.shape
-    )
+    each = links[np.repeat(np.arange(len(links)), starts.shape[1])]
+    fits = refine(each, starts.reshape(-1, links.dimensions), robust=robust, most_steps=most_steps)
+    return fits.reshape(starts.shape)
 
 
 def consensus(links: Links, plain_fits: Floats) -> Floats:

@@ -10,20 +10,18 @@ import numpy as np
 from rangefix.arrays import Floats
 from rangefix.estimate.links import Links
 from rangefix.estimate.mixture import log_density
-from rangefix.estimate.modes import refine_each
 from rangefix.estimate.refine import refine
-from rangefix.estimate.starts import Frame, intersections, mirror_starts
+from rangefix.estimate.starts import intersections
 
 _LEVELS_A_DECADE = 7
-_USUAL_NOISE = 0.03
+USUAL_NOISE = 0.03
 """As a share of the layout's size. Any less is equally likely; more is ever less so."""
 _MOST_TRIMS = 5
 
 
-def trimmed_fits(links: Links, frame: Frame) -> Floats:
-    """Return (n, c, r) fits: to all links, and to ever fewer of those that agree best."""
+def trimmed_fits(links: Links, plain: Floats) -> Floats:
+    """Return (n, c, r) fits: the `plain` ones, and to ever fewer of the links that agree best."""
     n, r = len(links), links.dimensions
-    plain = refine_each(links, mirror_starts(links, frame), robust=False)
     most_dropped = np.maximum(np.minimum(links.counts - r, links.counts // 2), 1)
     trims = min(int(most_dropped.max()), _MOST_TRIMS)
     dropped = np.ceil(most_dropped[:, None] * np.arange(1, trims + 1) / trims).astype(int)
@@ -55,7 +53,7 @@ def level_posterior(links: Links, fits: Floats, least: float) -> tuple[Floats, F
     heights = ((log_density(residuals) - np.log(misfit.sigmas)) * links.heard[:, None]).sum(axis=-1)
     freedom = (links.counts - links.dimensions).sum()
     evidence = heights.max(axis=-1).sum(axis=-1) - freedom * np.log(levels)
-    evidence -= 0.5 * (np.maximum(np.log(levels / _USUAL_NOISE), 0.0) / 0.6) ** 2
+    evidence -= 0.5 * (np.maximum(np.log(levels / USUAL_NOISE), 0.0) / 0.6) ** 2
     shares = np.exp(evidence - evidence.max())
     return levels, shares / shares.sum()
 

@@ -1,6 +1,6 @@
 """What one snapshot of readings says about each target."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -71,3 +71,10 @@ class Solutions:
         """Overwrite `rows` with all those of `other`."""
         for field in fields(self):
             getattr(self, field.name)[rows] = getattr(other, field.name)
+
+    def withdraw(self, rows: Ints, reason: str) -> None:
+        """Take back the fixes of `rows`, but not their verdicts."""
+        if len(rows):
+            blank = Solutions.blank(len(rows), self.weights.shape[1], self.positions.shape[1])
+            blank.reasons[:] = reason
+            self.put(rows, replace(blank, scores=self.scores[rows], corrupted=self.corrupted[rows]))

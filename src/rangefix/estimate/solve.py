@@ -17,6 +17,7 @@ _SUSPECT_SCORE = 2.0
 _PLAUSIBLE_SHARE = 0.02
 _RIVAL_SHARE = 0.05
 _RIVAL_SIGMAS = 3.0
+_NO_AGREEMENT = 'the readings agree on no position; check the anchors, and that units are metres'
 _LINKS_A_BLOCK = 16_384
 _LINKS_A_SEARCH = 1024
 
@@ -62,6 +63,9 @@ def _solve_block(
         priors = side_log_priors(frame.take(suspects), found, side)
         modes = weigh_modes(doubted, found, priors, robust=True)
         solutions.put(rows[suspects], _conclude(doubted, modes, scores[suspects], width))
+        meeting = (modes.inliers > 0.5).sum(axis=-1).max(axis=1)
+        hopeless = (meeting < links.dimensions) & (scores[suspects] > CORRUPTED_SCORE)
+        solutions.withdraw(rows[suspects[hopeless]], _NO_AGREEMENT)
 
 
 def _blocks(rows: Ints, links: Links, links_a_block: int) -> list[Ints]:

@@ -1,0 +1,59 @@
+"""Ranges and anchors that are not in the same unit."""
+
+import numpy as np
+
+from rangefix.arrays import Floats
+from rangefix.estimate.geometry import Geometry
+from rangefix.estimate.learn import spread_sample
+from rangefix.estimate.links import Links
+from rangefix.estimate.modes import refine_each
+from rangefix.estimate.sensor import RangeSensor
+from rangefix.estimate.starts import Frame, mirror_starts
+
+_MISTAKES = {
+    1e-3: 'the ranges seem to be in millimetres, or the anchors in kilometres',
+    1e-2: 'the ranges seem to be in centimetres',
+    0.0254: 'the ranges seem to be in inches',
+    0.1: 'the ranges seem to be in decimetres',
+    0.3048: 'the ranges seem to be in feet',
+    1 / 0.3048: 'the anchors seem to be in feet',
+    1e2: 'the anchors seem to be in centimetres',
+    1e3: 'the anchors seem to be in millimetres, or the ranges in kilometres',
+}
+"""By the factor on the ranges that makes them fit."""
+_SPARE_LINKS_SAMPLED = 60
+_FITS_WELL = 0.1
+_FITS_AT_ALL = 0.3
+_ODDS_NEEDED = 1e3
+
+
+def unit_hint(geometry: Geometry, ranges: Floats) -> str:
+    """Say which unit is wrong if (n, m) ranges fit the anchors only once converted, else ''."""
+    spare = np.isfinite(ranges).sum(axis=1) - geometry.dimensions
+    rows = spread_sample(spare, _SPARE_LINKS_SAMPLED)
+    if not len(rows):
+        return ''
+    geometry, ranges = geometry.take(rows), ranges[rows]
+    if _misfit(geometry, ranges, steps=0) < _FITS_WELL:
+        return ''
+    as_given = _misfit(geometry, ranges, steps=6)
+    if as_given < _FITS_WELL:
+        return ''
+    converted, mistake = min(
+        (_misfit(geometry, ranges * factor, steps=6), mistake)
+        for factor, mistake in _MISTAKES.items()
+    )
+    gain = np.log(as_given / max(converted, 1e-9))
+    is_clear = gain > np.log(3.0) and gain * spare[rows].sum() > np.log(_ODDS_NEEDED)
+    return f'{mistake}: units must be metres' if is_clear and converted < _FITS_AT_ALL else ''
+
+
+def _misfit(geometry: Geometry, ranges: Floats, steps: int) -> float:
+    """Return a typical residual of the best fit, as a share of the spread of the anchors."""
+    links = Links.of(geometry, ranges, RangeSensor(noise_m=1e-3))
+    frame = Frame.of(links)
+    fits = refine_each(links, mirror_starts(links, frame), robust=False, most_steps=steps)
+    misfit = links[:, None].misfit(fits)
+    squares = ((misfit.residuals * misfit.sigmas) ** 2).sum(axis=-1).min(axis=1)
+    errors = np.sqrt(squares / (links.counts - links.dimensions))
+    return float(np.median(errors / (np.linalg.norm(frame.spreads, axis=1) + 1e-9)))

@@ -1,0 +1,163 @@
+"""Positions from one range a link, as arrays."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rangefix.anchors import Anchors
+from rangefix.arrays import Bools, Floats, Texts
+from rangefix.errors import InputError
+from rangefix.estimate.geometry import Geometry
+from rangefix.estimate.learn import learn_range_sensor
+from rangefix.estimate.methods import estimate
+from rangefix.estimate.solutions import Solutions
+from rangefix.estimate.units import unit_hint
+from rangefix.limits import MAX_METRES, SHORTEST_RANGE_M
+from rangefix.model import RangeModel
+from rangefix.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fixes:
+    """A row for each of n targets. Where the status is `no_fix`, the floats but the score are NaN.
+
+    r is the number of coordinates solved for: the anchors' own, or 2 if the height was given.
+    """
+
+    positions: Floats
+    """(n, r) metres."""
+    covariances: Floats
+    """(n, r, r) wide enough for every plausible position, so also for an ambiguous one's rival."""
+    corrupted: Bools
+    """(n,) whether the node has grossly wrong links. Its position can still be good."""
+    scores: Floats
+    """(n,) higher means more corrupted: standard deviations, or m² with the method l1."""
+    rejected: Bools
+    """(n, m) the links to blame, where that can be told."""
+    status: Texts
+    """(n,) `Status` values, which equal the texts 'ok', 'ambiguous' and 'no_fix'."""
+    reasons: Texts
+    """(n,) why there is no fix, or ''."""
+    rivals: Floats
+    """(n, r) the other position that fits an ambiguous target, otherwise NaN."""
+    protection_radii: Floats
+    """(n,) bound on the horizontal error, should one link be wrong without being noticed."""
+    dropped: int
+    """How many ranges were impossible (infinite, or far below 0) and so were left out."""
+    model: RangeModel
+    """The scale, offset and noise that were learned."""
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+
+def locate(
+    anchors: ArrayLike | Anchors,
+    ranges: ArrayLike,
+    method: str = 'robust',
+    alpha: int | None = None,
+    *,
+    height: float | None = None,
+    side: str = 'any',
+    noise: float | None = None,
+    sigmas: ArrayLike | None = None,
+) -> Fixes:
+    """Locate targets from their ranges to the anchors, and say which are corrupted.
+
+    :param anchors: (m, 2) or (m, 3) positions in metres.
+    :param ranges: (n, m) metres, with NaN for a missing link. (m,) stands for one target.
+    :param method: 'robust', 'l1' (Tasissa and Dargie), 'sr-hybrid' or 'least-squares'.
+    :param alpha: flag exactly this many nodes, instead of deciding from the data.
+    :param height: the targets' known z. Without it, 3-D anchors mean a 3-D solution.
+    :param side: 'above' or 'below', to settle the mirror image that anchors in one plane leave.
+    :param noise: the standard deviation of a good range. By default it is learned.
+    :param sigmas: the same for each link, in a shape that fits `ranges`; NaN where unknown.
+    :raises InputError: if an argument cannot be used.
+    """
+    Settings(method=method, alpha=alpha, height=height, side=side, noise=noise)
+    geometry = Geometry.of(_checked_anchors(anchors), height, side)
+    usable, dropped = _checked_ranges(ranges, len(geometry.anchors))
+    link_sigmas = None if sigmas is None else _checked_sigmas(sigmas, usable.shape)
+    if alpha is not None and alpha > len(usable):
+        raise InputError(f'alpha is {alpha}, but there are only {len(usable)} targets')
+
+    hint = unit_hint(geometry, usable)
+    if hint:
+        _log.warning('%s', hint)
+        usable[:] = np.nan
+    sensor = learn_range_sensor(geometry, usable, link_sigmas, noise=noise)
+    # No distance is negative: what reads below that of 0 m is nearer the truth when raised to it.
+    np.maximum(usable, min(sensor.offset_m, 0.0), out=usable)
+    solutions = estimate(geometry, usable, sensor, link_sigmas, method=method, alpha=alpha)
+    if hint:
+        solutions.reasons[:] = hint
+    return _fixes(solutions, geometry, dropped, RangeModel(**vars(sensor)))
+
+
+def _fixes(solutions: Solutions, geometry: Geometry, dropped: int, model: RangeModel) -> Fixes:
+    return Fixes(
+        positions=solutions.positions + geometry.centre,
+        covariances=solutions.covariances,
+        corrupted=solutions.corrupted,
+        scores=solutions.scores,
+        rejected=solutions.rejected,
+        status=solutions.statuses,
+        reasons=solutions.reasons,
+        rivals=solutions.rivals + geometry.centre,
+        protection_radii=solutions.protection_radii,
+        dropped=dropped,
+        model=model,
+    )
+
+
+def _checked_anchors(anchors: ArrayLike | Anchors) -> Floats:
+    if isinstance(anchors, Anchors):
+        return anchors.positions
+    positions = _numbers(anchors, 'anchors')
+    if positions.ndim != 2 or positions.shape[1] not in (2, 3):
+        raise InputError(f'anchors must have the shape (m, 2) or (m, 3), not {positions.shape}')
+    return Anchors(map(str, range(len(positions))), positions).positions
+
+
+def _checked_ranges(ranges: ArrayLike, anchor_count: int) -> tuple[Floats, int]:
+    """Return a copy with NaN for each impossible range, and the number of those."""
+    given = _numbers(ranges, 'ranges')
+    table = given[None] if given.ndim == 1 else given
+    if table.ndim != 2 or table.shape[1] != anchor_count:
+        turned = table.ndim == 2 and table.shape[0] == anchor_count
+        raise InputError(
+            f'ranges must have the shape (n, {anchor_count}), a row for each target and a column '
+            f'for each anchor, not {given.shape}' + ('; transpose them' if turned else '')
+        )
+    impossible = (table < SHORTEST_RANGE_M) | (table > MAX_METRES)
+    dropped = int(impossible.sum())
+    if dropped:
+        _log.warning('left out %d impossible range(s), such as %g', dropped, table[impossible][0])
+        table[impossible] = np.nan
+    return table, dropped
+
+
+def _checked_sigmas(sigmas: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    given = _numbers(sigmas, 'sigmas')
+    if np.any((given < 1e-6) | (given > MAX_METRES)):
+        raise InputError(f'sigmas must be from 1e-06 to {MAX_METRES:g} m, or NaN where unknown')
+    try:
+        return np.broadcast_to(given, shape)
+    except ValueError:
+        raise InputError(f'sigmas of shape {given.shape} do not fit ranges of {shape}') from None
+
+
+def _numbers(values: ArrayLike, name: str) -> Floats:
+    """Return a copy as floats, with NaN for None and for whatever a masked array hides."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError('they are complex')
+        if isinstance(values, np.ma.MaskedArray):
+            values = values.astype(float).filled(np.nan)
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f'{name} must be real numbers in rows of one length: {error}') from None
