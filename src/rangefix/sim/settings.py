@@ -13,6 +13,8 @@ MAX_LINKS = 5_000_000
 class SceneSettings:
     """What to simulate. The paper's scenes use the first five and fix the rest themselves."""
 
+    TITLE = 'Scene'
+
     scene: str = setting(
         'sea',
         str,
