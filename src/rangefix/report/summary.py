@@ -1,7 +1,8 @@
 """A model in a few words, for summaries and diagnostics."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+from rangefix.io.ids import printable
 from rangefix.model import Model, RangeModel, RssiModel
 from rangefix.radio.path_loss import LogDistance, PathLoss, TwoRay
 
@@ -9,7 +10,7 @@ _MOST_NAMED = 8
 
 
 def describe_model(model: Model) -> dict[str, str]:
-    """Return short labelled lines of plain text. They contain the users' ids."""
+    """Return short labelled lines of plain text, which contain users' ids."""
     return {
         **(_describe_ranges(model.ranges) if model.ranges else {}),
         **(_describe_rssi(model.rssi) if model.rssi else {}),
@@ -22,6 +23,19 @@ def describe_path_loss(curve: PathLoss) -> str:
     if isinstance(curve, TwoRay):
         return f'two-ray, {level}, crossover at {metres(curve.crossover_m)}'
     return f'log-distance, {level}, exponent {curve.exponent:.2f}'
+
+
+def as_lines(description: Mapping[str, str]) -> str:
+    """Set labelled lines in two columns."""
+    width = max(map(len, description), default=0)
+    return '\n'.join(f'{name:<{width}}  {printable(text)}' for name, text in description.items())
+
+
+def listing(names: Sequence[str], most: int = 5) -> str:
+    """Join names as a sentence does, and count those that do not fit."""
+    if len(names) > most + 1:
+        names = [*names[:most], f'{len(names) - most:,} others']
+    return ' and '.join(filter(None, [', '.join(names[:-1]), *names[-1:]]))
 
 
 def metres(length: float, sign: str = '-') -> str:
@@ -38,7 +52,7 @@ def _describe_ranges(model: RangeModel) -> dict[str, str]:
         'range offset': metres(model.offset_m, '+'),
     }
     if model.anchor_bias_m:
-        lines['anchor biases'] = _largest(model.anchor_bias_m, '{:+.2f}', 'm')
+        lines['anchor biases'] = _largest(model.anchor_bias_m, 2, 'm')
     return lines
 
 
@@ -51,12 +65,14 @@ def _describe_rssi(model: RssiModel) -> dict[str, str]:
     }
     for end, offsets in (('anchor', model.anchor_offset_db), ('target', model.target_offset_db)):
         if offsets:
-            lines[f'{end} offsets'] = _largest(offsets, '{:+.1f}', 'dB')
+            lines[f'{end} offsets'] = _largest(offsets, 1, 'dB')
     return lines
 
 
-def _largest(values: Mapping[str, float], form: str, unit: str) -> str:
-    radios = sorted(values, key=lambda radio: -abs(values[radio]))
-    named = ', '.join(f'{radio} {form.format(values[radio])}' for radio in radios[:_MOST_NAMED])
-    others = len(radios) - _MOST_NAMED
-    return f'{named} {unit}' + (f', and {others} smaller' if others > 0 else '')
+def _largest(values: Mapping[str, float], decimals: int, unit: str) -> str:
+    by_size = sorted(values.items(), key=lambda item: -abs(item[1]))[:_MOST_NAMED]
+    named = [f'{radio} {value:+.{decimals}f}' for radio, value in by_size if round(value, decimals)]
+    if not named:
+        return 'none found'
+    others = len(values) - len(named)
+    return f'{", ".join(named)} {unit}' + (f', and {others} smaller' if others else '')

@@ -1,0 +1,167 @@
+"""The map of a run: anchors, tracks, ellipses and corrupted stretches."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+
+from rangefix.anchors import Anchors
+from rangefix.arrays import Floats, Ints
+from rangefix.fix import Fix
+from rangefix.health import AnchorHealth
+from rangefix.io.truth_file import Truth
+from rangefix.report import figures
+from rangefix.report.figures import AMBER, BLUE, INK, MUTED, RED, TRACK_COLOURS, label
+from rangefix.report.fix_table import FixTable, rows_by_id
+from rangefix.report.true_tracks import truth_rows
+
+MOST_TRACKS = 300
+
+_MOST_LABELS = 30
+_POINT_BUDGET = 60_000
+_ELLIPSE_BUDGET = 24
+_HALO = [withStroke(linewidth=2.5, foreground='white')]
+
+
+def save_map(
+    path: Path | str,
+    anchors: Anchors,
+    fixes: Iterable[Fix] | FixTable,
+    truth: Truth | None = None,
+    title: str = '',
+) -> None:
+    """Save the map as a picture, in the format that the name ends in."""
+    with figures.new_figure(8.5, 8) as figure:
+        draw_map(figure, anchors, FixTable.of(fixes), truth)
+        figure.axes[0].set_title(title)
+        figures.save_figure(figure, path)
+
+
+def draw_map(
+    figure: Figure,
+    anchors: Anchors,
+    fixes: FixTable,
+    truth: Truth | None = None,
+    health: Sequence[AnchorHealth] = (),
+) -> list[str]:
+    """Return the targets drawn. In SVG, the ids of the nth one's parts start with `track-n-`."""
+    axes = figure.add_subplot(xlabel='east (m)', ylabel='north (m)')
+    fixes = fixes[fixes.placed]
+    tracks = rows_by_id(fixes.target)
+    shown = sorted(tracks, key=lambda target: not fixes.corrupted[tracks[target]].any())
+    shown = sorted(shown[:MOST_TRACKS])
+    true_tracks = truth_rows(truth) if truth else {}
+    most_points = _POINT_BUDGET // max(len(shown), 10)
+
+    for number, target in enumerate(shown):
+        name = f'track-{number}'
+        if truth and target in true_tracks:
+            _draw_truth(axes, truth.position[_thinned(true_tracks[target], most_points)], name)
+        colour = TRACK_COLOURS[number % len(TRACK_COLOURS)]
+        track = fixes[_thinned(tracks[target], most_points)]
+        _draw_track(axes, track, colour, name, max(1, _ELLIPSE_BUDGET // len(shown)))
+        if len(shown) <= _MOST_LABELS:
+            _name(axes, target, track.position[-1], colour, gid=f'{name}-label')
+
+    _draw_anchors(axes, anchors, health)
+    _frame(axes, anchors, fixes)
+    _legend(figure, fixes, truth is not None, health)
+    if len(shown) < len(tracks):
+        axes.set_title(f'{len(shown)} of {len(tracks):,} targets shown', loc='right', color=MUTED)
+    return shown
+
+
+def _draw_truth(axes: Axes, positions: Floats, name: str) -> None:
+    marker = '+' if np.ptp(positions, axis=0).max() == 0 else ''
+    axes.plot(*positions[:, :2].T, color=INK, lw=0.6, marker=marker, zorder=3, gid=f'{name}-truth')
+
+
+def _draw_track(axes: Axes, track: FixTable, colour: str, name: str, ellipses: int) -> None:
+    x, y = track.position[:, :2].T
+    axes.plot(
+        x, y, '-o', color=colour, lw=1.5, ms=4, markevery=[-1], zorder=2.5, gid=f'{name}-path'
+    )
+    if track.corrupted.any():
+        axes.plot(
+            *np.where(track.corrupted, [x, y], np.nan),
+            '-o',
+            color=RED,
+            lw=7,
+            ms=7,
+            mew=0,
+            markevery=np.flatnonzero(np.diff(track.corrupted, prepend=False) & track.corrupted),
+            alpha=0.45,
+            solid_capstyle='round',
+            gid=f'{name}-corrupted',
+        )
+    chosen = track[np.unique(np.linspace(len(track) - 1, 0, ellipses, endpoint=False).astype(int))]
+    axes.plot(*_outlines(chosen), color=colour, lw=0.8, alpha=0.8, gid=f'{name}-ellipses')
+
+
+def _outlines(fixes: FixTable) -> tuple[Floats, Floats]:
+    """The 95% ellipses as one line, with NaN between them."""
+    long, short, angle = (column[:, None] for column in fixes.ellipses())
+    around = np.append(np.linspace(0, 2 * np.pi, 41), np.nan)
+    points = (long * np.cos(around) + 1j * short * np.sin(around)) * np.exp(1j * angle)
+    return (
+        (fixes.position[:, :1] + points.real).ravel(),
+        (fixes.position[:, 1:2] + points.imag).ravel(),
+    )
+
+
+def _draw_anchors(axes: Axes, anchors: Anchors, health: Sequence[AnchorHealth]) -> None:
+    suspects = {record.anchor: record for record in health if record.state == 'suspect'}
+    colours = [AMBER if anchor in suspects else INK for anchor in anchors.ids]
+    axes.scatter(*anchors.positions[:, :2].T, 70, colours, marker='^', ec='white', zorder=4)
+    for anchor, position, colour in zip(anchors.ids, anchors.positions, colours, strict=True):
+        if len(anchors) <= _MOST_LABELS or anchor in suspects:
+            _name(axes, anchor, position, colour, fontweight='bold')
+        if anchor in suspects and (apparent := suspects[anchor].apparent_position):
+            x, y = np.array([position[:2], apparent[:2]]).T
+            axes.plot(x, y, ':^', color=AMBER, ms=8, mfc='white', markevery=[1], zorder=3.5)
+
+
+def _name(axes: Axes, text: str, position: Floats, colour: str, **style: str) -> None:
+    note = axes.annotate(label(text), position[:2], (5, 5), textcoords='offset points', zorder=5)
+    note.set(color=colour, fontsize=8.5, path_effects=_HALO, in_layout=False, **style)
+
+
+def _frame(axes: Axes, anchors: Anchors, fixes: FixTable) -> None:
+    """Show the anchors and the tracks, but not a few wild fixes or a huge ellipse."""
+    points = anchors.positions[:, :2]
+    if len(fixes):
+        level = fixes.position[:, :2]
+        low, high = np.quantile(level, [0.01, 0.99], axis=0)
+        slack = (high - low).max() / 2
+        near = np.all((level >= low - slack) & (level <= high + slack), axis=1)
+        points = np.vstack([points, level[near]])
+    if len(points):
+        margin = 0.03 * np.ptp(points, axis=0).max() or 1.0
+        axes.ignore_existing_data_limits = True
+        axes.update_datalim([points.min(axis=0) - margin, points.max(axis=0) + margin])
+    axes.set_aspect('equal', adjustable='datalim')
+
+
+def _legend(
+    figure: Figure, fixes: FixTable, has_truth: bool, health: Sequence[AnchorHealth]
+) -> None:
+    suspect = any(record.state == 'suspect' for record in health)
+    entries = [
+        (True, Line2D([], [], color=INK, marker='^', ls='', label='anchor')),
+        (suspect, Line2D([], [], color=AMBER, marker='^', ls='', label='suspect anchor')),
+        (True, Line2D([], [], color=BLUE, marker='o', ms=4, label='track and last fix')),
+        (True, Patch(ec=BLUE, fc='none', lw=0.8, label='95% ellipse')),
+        (fixes.corrupted.any(), Line2D([], [], color=RED, lw=7, alpha=0.45, label='corrupted')),
+        (has_truth, Line2D([], [], color=INK, lw=0.6, label='truth')),
+    ]
+    handles = [handle for wanted, handle in entries if wanted]
+    figure.legend(handles=handles, loc='outside lower center', ncols=len(handles))
+
+
+def _thinned(rows: Ints, most: int) -> Ints:
+    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)]
