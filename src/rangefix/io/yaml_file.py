@@ -1,0 +1,37 @@
+"""YAML files, with every value left as the text that was typed: `007` is not 7, nor `no` false."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from rangefix.errors import InputError
+from rangefix.io.text_file import as_western, read_lines
+
+
+class _TextLoader(yaml.BaseLoader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        mapping = super().construct_mapping(node, deep)
+        seen = set()
+        for key, _ in node.value:
+            if key.value in seen:
+                raise yaml.MarkedYAMLError(
+                    None, None, f'{key.value} is given twice', key.start_mark
+                )
+            seen.add(key.value)
+        return mapping
+
+
+def read_yaml(path: Path | str) -> Any:
+    """Nested dicts and lists of text, or None for an empty file."""
+    try:
+        text = as_western('\n'.join(line for block in read_lines(path) for line in block))
+        return yaml.load(text, Loader=_TextLoader)
+    except OSError as error:
+        raise InputError(f'{path}: {error.strerror}') from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        hint = '; use spaces, not tabs' if "'\\t'" in str(error.problem) else ''
+        raise InputError(f'{path}, line {line}: {error.problem}{hint}') from None
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(f'{path} is not YAML') from None
