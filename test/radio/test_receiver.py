@@ -75,9 +75,9 @@ def test_each_bad_port_is_explained_and_holds_up_no_other(tmp_path):
         'slow': ({'baud': 115200}, State.GARBLED, 'baud rate'),
         'refusing': ({'channel': 5}, State.MISCONFIGURED, 'choose one from 11 to 26'),
         'hung': ({}, State.DEAD, 'does not answer'),
-        'taken': ({}, State.UNAVAILABLE, 'in use by another program'),
+        'taken': ({}, State.BUSY, 'in use by another program'),
         'missing': ({}, State.ABSENT, 'not there'),
-        'file': ({}, State.UNAVAILABLE, 'does not work as a serial port'),
+        'file': ({}, State.UNUSABLE, 'does not work as a serial port'),
     }
     radios = [Radio(id, str(tmp_path / id), PortSettings(**case[0])) for id, case in cases.items()]
     with ExitStack() as stack:
@@ -111,7 +111,7 @@ def test_a_permission_error_says_what_to_run(board):
 
 def test_senders_are_named_filtered_and_counted(board, monkeypatch):
     monkeypatch.setattr(receiver_module, 'QUIET_AFTER_S', 0.0)
-    with receive_from(board, AddressBook(names=[(BUOY, 'buoy')], pans=[0xABCD])) as receiver:
+    with receive_from(board, AddressBook(names=[(BUOY, 'buoy')], pans=['abcd'])) as receiver:
         wait_for(lambda: board.channel == 20, board)
         board.hear(broadcast(pan=0x1234), 20)
         wait_for(lambda: not receiver.take() and 'on PAN 0x1234' in explanation(receiver), board)

@@ -18,7 +18,7 @@ def test_the_scenes_readings_come_out_of_the_ports_unchanged(tmp_path):
         boards = radios.boards.values()
         names = [(format_address(address, PAN), id) for id, address in radios.addresses.items()]
         ports = [Radio(id, str(tmp_path / id), PortSettings(channel=15)) for id in radios.boards]
-        with Receiver(ports, AddressBook(names, pans=[PAN])) as receiver:
+        with Receiver(ports, AddressBook(names, pans=['abcd'])) as receiver:
             wait_for(lambda: all(board.channel == 15 for board in boards), *boards)
             steps = radios.advance(20.0)
             sent = Measurements.concatenate([step.measurements for step in steps])

@@ -25,8 +25,8 @@ class AddressBook:
     def __init__(
         self,
         names: Iterable[tuple[str, str]] = (),
-        allow: Iterable[str | int] = (),
-        pans: Iterable[str | int] = (),
+        allow: Iterable[str] = (),
+        pans: Iterable[str] = (),
     ):
         self._names: dict[str, str] = {}
         for address, name in names:
@@ -49,8 +49,8 @@ class AddressBook:
         if (earlier := self._names.setdefault(_parse_address(address), name)) != name:
             raise InputError(f'address {address!r} has two names: {earlier!r} and {name!r}')
 
-    def _keys_meant_by(self, entry: str | int) -> list[str]:
-        named = [key for key, name in self._names.items() if name == str(entry).strip()]
+    def _keys_meant_by(self, entry: str) -> list[str]:
+        named = [key for key, name in self._names.items() if name == entry.strip()]
         return named or [_parse_address(entry)]
 
 
@@ -60,14 +60,12 @@ def _keys(address: str) -> tuple[str, str]:
     return key, key.rpartition(':')[2]
 
 
-def _parse_address(typed: str | int) -> str:
+def _parse_address(typed: str) -> str:
     """Rewrite an address as `format_address` would."""
-    text = _as_text(typed)
+    text = typed.strip().lower()
     if short := re.fullmatch(rf'(?:{_SHORT}:)?{_SHORT}', text):
         return ':'.join(part.zfill(4) for part in short.groups() if part)
     digits = re.sub(r'^0x|(?<=\w)[.:-]', '', text)
-    if isinstance(typed, int):
-        digits = digits.zfill(16)
     if not re.fullmatch('[0-9a-f]{16}', digits):
         raise InputError(
             f'{typed!r} is not an address: write 0012.4b00.060d.b21a for an extended one, '
@@ -76,13 +74,8 @@ def _parse_address(typed: str | int) -> str:
     return format_address(bytes.fromhex(digits), None)
 
 
-def _parse_pan(typed: str | int) -> int:
-    text = _as_text(typed)
+def _parse_pan(typed: str) -> int:
+    text = typed.strip().lower()
     if not re.fullmatch(_SHORT, text):
         raise InputError(f'{typed!r} is not a PAN id: write it in hexadecimal, such as 0xABCD')
     return int(text, 16)
-
-
-def _as_text(typed: str | int) -> str:
-    """YAML turns 0xABCD into a number before we see it."""
-    return typed.strip().lower() if isinstance(typed, str) else f'{typed:#x}'

@@ -32,7 +32,8 @@ class State(Enum):
     GARBLED = 'garbled'
     DEAD = 'dead'
     ABSENT = 'absent'
-    UNAVAILABLE = 'unavailable'
+    BUSY = 'busy'
+    UNUSABLE = 'unusable'
 
     @property
     def log_level(self) -> int:

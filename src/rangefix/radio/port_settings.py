@@ -1,5 +1,6 @@
-"""How to open a serial port, and what is on it."""
+"""How to open a serial port, and whom to listen to. For the bridge and `listen` alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rangefix.radio.sensniff import BOOT_CHANNEL
@@ -8,6 +9,8 @@ from rangefix.settings import check_settings, setting
 
 @dataclass(frozen=True, kw_only=True)
 class PortSettings:
+    TITLE = 'Port'
+
     radio: str = setting(
         'sensniff',
         str,
@@ -29,3 +32,15 @@ class PortSettings:
 
     def __post_init__(self) -> None:
         check_settings(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SenderFilter:
+    TITLE = 'Filters for sensniff'
+
+    allow: Sequence[str] = setting(
+        (), tuple, 'Keep only these senders, by address or name.', metavar='SENDER'
+    )
+    pan: Sequence[str] = setting(
+        (), tuple, 'Keep only senders in these PANs, in hexadecimal.', metavar='PAN'
+    )

@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -35,6 +35,13 @@ class Radio:
             raise InputError(f'the id of a radio needs 1 to {MAX_ID_LENGTH} characters')
         if not self.device.strip() or '\0' in self.device:
             raise InputError(f'radio {self.id!r} needs a device, such as /dev/ttyUSB0')
+
+    def __str__(self) -> str:
+        return f'{self.id} on {self.device}'
+
+    @property
+    def is_tag(self) -> bool:
+        return self.settings.radio == 'dwm1001'
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,9 @@ class Receiver:
         stamps, targets, anchors, ranges, rssi = zip(*rows, strict=True)
         return Measurements(stamps, targets, anchors, range=ranges, rssi=rssi)
 
+    def conditions(self) -> dict[Radio, Condition]:
+        return {feed.radio: feed.condition() for feed in self._feeds}
+
     def health(self) -> list[RadioHealth]:
         return [feed.health() for feed in self._feeds]
 
@@ -83,7 +93,7 @@ class _Feed:
 
     def __init__(self, radio: Radio, book: AddressBook, clock: Callable[[], float]):
         self.port = SerialPort(radio.device, radio.settings, self._queue)
-        self._radio, self._book, self._clock = radio, book, clock
+        self.radio, self._book, self._clock = radio, book, clock
         self._backlog: deque[tuple[float, float, Reading]] = deque()
         self._links = LinkStatistics()
         self._kept = self._filtered = self._shed = 0
@@ -93,7 +103,7 @@ class _Feed:
 
     def take(self) -> list[tuple[float, str, str, float, float]]:
         rows = []
-        is_tag = self._radio.settings.radio == 'dwm1001'
+        is_tag = self.radio.is_tag
         for _ in range(len(self._backlog)):
             stamp, now, reading = self._backlog.popleft()
             if not is_tag and not self._book.admits(reading.address, reading.pan):
@@ -103,7 +113,7 @@ class _Feed:
             name = self._book.name(reading.address)
             self._links.add(name, reading, now)
             self._kept, self._kept_at, self._filtered_since_kept = self._kept + 1, now, None
-            target, anchor = (self._radio.id, name) if is_tag else (name, self._radio.id)
+            target, anchor = (self.radio.id, name) if is_tag else (name, self.radio.id)
             rows.append((stamp, target, anchor, reading.range_m, reading.rssi_dbm))
         self._log_change()
         return rows
@@ -116,7 +126,7 @@ class _Feed:
             'reconnections': max(self.port.openings - 1, 0),
         }
         links = self._links.summaries(time.monotonic())
-        return RadioHealth(self._radio, self._condition(), counts, links)
+        return RadioHealth(self.radio, self.condition(), counts, links)
 
     def _queue(self, readings: list[Reading]) -> None:
         if len(self._backlog) >= _BACKLOG_READINGS:
@@ -125,7 +135,7 @@ class _Feed:
         stamp, now = self._clock(), time.monotonic()
         self._backlog.extend((stamp, now, reading) for reading in readings)
 
-    def _condition(self) -> Condition:
+    def condition(self) -> Condition:
         condition, stranger = self.port.condition, self._filtered_since_kept
         is_starved = time.monotonic() - self._kept_at > QUIET_AFTER_S
         if condition.state is State.RECEIVING and stranger and is_starved:
@@ -136,16 +146,18 @@ class _Feed:
         return condition
 
     def _log_change(self) -> None:
-        condition = self._condition()
+        condition = self.condition()
         if condition != self._logged:
             self._logged = condition
-            radio, level = self._radio, condition.state.log_level
-            _log.log(level, '%s on %s: %s', radio.id, radio.device, condition.explanation)
+            _log.log(condition.state.log_level, '%s: %s', self.radio, condition.explanation)
 
 
 def _check_distinct(radios: Sequence[Radio]) -> None:
     if len(radios) > MAX_ANCHORS:
         raise InputError(f'{len(radios)} ports given; the limit is {MAX_ANCHORS}')
+    for name, count in Counter(radio.id for radio in radios).items():
+        if count > 1:
+            raise InputError(f'{count} radios have the id {name!r}')
     owners: dict[str, Radio] = {}
     for radio in radios:
         if (owner := owners.setdefault(os.path.realpath(radio.device), radio)) is not radio:

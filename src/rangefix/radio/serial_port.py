@@ -46,7 +46,7 @@ class SerialPort(threading.Thread):
             try:
                 port = self._open()
             except Exception as error:  # pyserial also lets termios.error and ValueError through
-                self.condition = explain_failure(self.device, error)
+                self.condition = _explain_failure(self.device, error)
             else:
                 self.openings += 1
                 retry_s = _FIRST_RETRY_S
@@ -94,23 +94,23 @@ class SerialPort(threading.Thread):
             self.condition = dialogue.condition(now)
 
 
-def explain_failure(device: str, error: Exception) -> Condition:
+def _explain_failure(device: str, error: Exception) -> Condition:
     """Say why `device` would not open, and what helps."""
     code = getattr(error, 'errno', None)
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
         return Condition(State.ABSENT, 'not there; waiting for it to be plugged in')
     if code in (errno.EACCES, errno.EPERM):
         return Condition(
-            State.UNAVAILABLE,
+            State.UNUSABLE,
             f'permission denied: run `sudo usermod -aG {_serial_group(device)} $USER`, '
             'then log in again',
         )
     if code in (errno.EAGAIN, errno.EBUSY):
         return Condition(
-            State.UNAVAILABLE,
+            State.BUSY,
             'in use by another program, such as a terminal, a second bridge or ModemManager',
         )
-    return Condition(State.UNAVAILABLE, f'does not work as a serial port: {error}')
+    return Condition(State.UNUSABLE, f'does not work as a serial port: {error}')
 
 
 def _serial_group(device: str) -> str:
