@@ -60,15 +60,21 @@ def with_settings(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def expanded(**values: Any) -> Any:
         for name, group in groups.items():
-            given = {declared.name: values.pop(declared.name) for declared in fields(group)}
-            values[name] = group(
-                **{key: value for key, value in given.items() if value is not None}
-            )
+            values[name] = _gathered(group, values)
         return command(**values)
 
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return expanded
+
+
+def _gathered(group: Any, values: dict[str, Any]) -> Any:
+    """Make the settings from their options, which are taken out of `values`."""
+    given = {}
+    for declared in fields(group):
+        if (value := values.pop(declared.name)) is not None:
+            given[declared.name] = tuple(value) if declared.metadata['kind'] is tuple else value
+    return group(**given)
 
 
 def _is_group(hint: Any) -> bool:
@@ -82,8 +88,8 @@ def _panel(group: Any) -> str:
 def _option(declared: Field[Any], panel: str) -> inspect.Parameter:
     rules = declared.metadata
     kind, default = rules['kind'], declared.default
-    if kind in (list, tuple):
-        kind, default = list[rules.get('item', str)], None  # type: ignore[misc]
+    if kind is tuple:
+        kind, default = list[str], None
     metavar = rules.get('metavar') or '|'.join(rules.get('choices', ())) or rules['unit'].upper()
     option = typer.Option(
         help=rules['help'],

@@ -16,7 +16,7 @@ STANDARD_STREAM = '-'
 
 
 def check_output(output: Path | str | None, *inputs: Path | str | None) -> None:
-    """Refuse, before any work is done, an output that cannot be made or that would cost an input."""
+    """Refuse, before any work is done, an output that cannot be made or would cost an input."""
     if output is None or str(output) == STANDARD_STREAM or _is_stream(Path(output)):
         return
     destination = Path(os.path.realpath(output))

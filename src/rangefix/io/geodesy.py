@@ -21,6 +21,31 @@ from rangefix.limits import MAX_DATUM_DISTANCE_M, MAX_METRES
 _LEVELLING_STEPS = 4
 
 
+def place_anchors(
+    ids: Sequence[str],
+    positions: Sequence[Sequence[float]],
+    is_geodetic: bool,
+    datum: Datum | None = None,
+    height: float | None = None,
+) -> Anchors:
+    """Make anchors from positions as a user states them."""
+    sizes = [len(position) for position in positions]
+    if 2 in sizes and 3 in sizes:
+        flat, raised = (ids[sizes.index(size)] for size in (2, 3))
+        raise InputError(f'anchor {raised!r} has a height and {flat!r} has none; give all or none')
+    if is_geodetic:
+        return geodetic_anchors(ids, positions, datum, height)
+    return Anchors(ids, positions, datum)
+
+
+def stated_positions(anchors: Anchors) -> list[list[float]]:
+    """Give the positions to write down: latitudes and longitudes, if there is a datum."""
+    if anchors.datum is None:
+        return anchors.positions.tolist()
+    places = to_geodetic(anchors.positions, anchors.datum)[:, : anchors.positions.shape[1]]
+    return np.column_stack([places[:, :2].round(10), places[:, 2:].round(5) + 0.0]).tolist()
+
+
 def geodetic_anchors(
     ids: Sequence[str],
     coordinates: ArrayLike,

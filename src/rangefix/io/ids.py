@@ -30,7 +30,7 @@ def printable(text: str) -> str:
 def text_cell(text: str) -> str:
     """Make a CSV cell. An apostrophe keeps a spreadsheet from running it as a formula."""
     text = printable(text)
-    return _quoted("'" + text if _FORMULA.match(text) else text, ',;')
+    return _quoted("'" + text if _FORMULA.match(text) else text, ',;#')
 
 
 def join_ids(ids: Iterable[str]) -> str:

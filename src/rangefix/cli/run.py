@@ -1,0 +1,57 @@
+"""Running the engine over a log."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from rangefix.anchors import Anchors
+from rangefix.cli.console import progress
+from rangefix.fix import Fix
+from rangefix.io.time_order import OrderedLog
+from rangefix.measurements import Measurements
+from rangefix.model import Model
+from rangefix.settings import Settings
+
+if TYPE_CHECKING:
+    from rangefix.track.localizer import Localizer
+    from rangefix.track.static import StaticLocalizer
+
+_PROGRESS_STEPS = 100
+
+
+def run_engine(
+    log: OrderedLog, anchors: Anchors, settings: Settings, model: Model | None, static: bool
+) -> tuple['Localizer | StaticLocalizer', Iterator[list[Fix]]]:
+    """Give the engine, and its fixes step by step. It runs as those are taken."""
+    if static:
+        from rangefix.track.static import StaticLocalizer
+
+        solver = StaticLocalizer(anchors, settings, model)
+        return solver, _solved(solver, log)
+    from rangefix.track.localizer import Localizer
+
+    localizer = Localizer(anchors, settings, model)
+    return localizer, _tracked(localizer, log)
+
+
+def _solved(solver: 'StaticLocalizer', log: OrderedLog) -> Iterator[list[Fix]]:
+    with progress('Locating'):
+        for batch in log:
+            solver.add(batch)
+        fixes = solver.fixes()
+    yield fixes
+
+
+def _tracked(localizer: 'Localizer', log: OrderedLog) -> Iterator[list[Fix]]:
+    from rangefix.track.replay import replay
+
+    return replay(localizer, _with_progress(log))
+
+
+def _with_progress(log: OrderedLog) -> Iterator[Measurements]:
+    done, step = 0, max(len(log) // _PROGRESS_STEPS, 1000)
+    with progress('Locating') as advance:
+        for batch in log:
+            for start in range(0, len(batch), step):
+                advance((done + start) / len(log))
+                yield batch[start : start + step]
+            done += len(batch)

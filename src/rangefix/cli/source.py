@@ -1,0 +1,78 @@
+"""Opening a log, which may be a table or a bag."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from rangefix.anchors import Anchors
+from rangefix.cli.console import progress
+from rangefix.errors import InputError
+from rangefix.io.bags import is_bag
+from rangefix.io.log_columns import LogLayout
+from rangefix.io.log_file import read_rows
+from rangefix.io.time_order import OrderedLog, in_time_order
+from rangefix.measurements import Measurements
+from rangefix.settings import setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogOptions(LogLayout):
+    """How to read a table or a bag."""
+
+    TITLE = 'Reading the log'
+
+    topic: tuple[str, ...] = setting(
+        (),
+        tuple,
+        'A topic of the bag; it may hold {anchor}, {target} and *. Repeat for more.',
+        metavar='NAME',
+    )
+    mapping: str | None = setting(
+        None, str, "The adapter's parameter file, for a bag of other range types.", metavar='FILE'
+    )
+    definitions: tuple[str, ...] = setting(
+        (), tuple, 'A folder of .msg files, for a bag that holds none.', metavar='FOLDER'
+    )
+
+
+def open_log(
+    path: Path, reading: LogOptions, anchors: Anchors | None = None, static: bool = False
+) -> OrderedLog:
+    """Read a log to its end, so that its faults show before any result does."""
+    with progress('Reading') as advance:
+        if is_bag(path):
+            return in_time_order(_bag_rows(path, reading, advance))
+        _refuse(reading, ('topic', 'mapping', 'definitions'), f'{path} is not a bag')
+        rows = read_rows(path, reading, anchors, needs_time=not static, progress=advance)
+        return in_time_order(rows)
+
+
+def _bag_rows(
+    path: Path, reading: LogOptions, advance: Callable[[float], None]
+) -> Iterator[Measurements]:
+    from rangefix.io.bags.read import read_bag
+    from rangefix.io.mapping_file import read_mapping
+
+    _refuse(reading, ('columns',), f'{path} is a bag, whose fields are named with --mapping')
+    try:
+        (not_heard,) = map(float, reading.not_heard) if reading.not_heard else (None,)
+    except ValueError:
+        raise InputError('for a bag, --not-heard takes one number') from None
+    mapping = read_mapping(
+        Path(reading.mapping) if reading.mapping else None,
+        topics=reading.topic,
+        unit=reading.unit,
+        stamp_unit=reading.time_unit,
+        not_heard=not_heard,
+        target=reading.target_id,
+        anchor=reading.anchor_id,
+    )
+    return read_bag(
+        path, mapping, definitions=list(map(Path, reading.definitions)), progress=advance
+    )
+
+
+def _refuse(reading: LogOptions, options: tuple[str, ...], reason: str) -> None:
+    for option in options:
+        if getattr(reading, option):
+            raise InputError(f'--{option} does not apply: {reason}')
