@@ -1,13 +1,31 @@
 """Robust localization from ranges or signal strengths.
 
-The names in `__all__` are the public interface. Every submodule is private.
+The names in `__all__` are the public interface, with those of `rangefix.paper`. Every other
+submodule is private.
 """
 
 from rangefix.anchors import Anchors, Datum
 from rangefix.errors import InputError
 from rangefix.fix import Fix, Status
+from rangefix.health import AnchorHealth, Health
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
+from rangefix.snapshot import Fixes, locate
+from rangefix.track.localizer import Localizer
 
-__all__ = ['Anchors', 'Datum', 'Fix', 'InputError', 'Measurements', 'Model', 'Settings', 'Status']
+__all__ = [
+    'AnchorHealth',
+    'Anchors',
+    'Datum',
+    'Fix',
+    'Fixes',
+    'Health',
+    'InputError',
+    'Localizer',
+    'Measurements',
+    'Model',
+    'Settings',
+    'Status',
+    'locate',
+]

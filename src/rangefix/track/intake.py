@@ -8,14 +8,12 @@ from itertools import compress, repeat
 import numpy as np
 
 from rangefix.arrays import Bools, Ints, Texts
-from rangefix.limits import MAX_ID_LENGTH, MAX_METRES
+from rangefix.limits import MAX_ID_LENGTH, MAX_METRES, SHORTEST_RANGE_M
 from rangefix.measurements import Measurements
 from rangefix.track.readings import NOBODY, Readings
 
 _log = logging.getLogger(__name__)
 
-# Noise and an uncorrected offset make short ranges a little negative; error codes go far below.
-_SHORTEST_RANGE_M = -10.0
 _WEAKEST_DBM, _STRONGEST_DBM = -190.0, 30.0
 _MOST_UNKNOWN_NAMED = 32
 
@@ -53,7 +51,7 @@ class Intake:
         self.received += len(rows)
         is_rssi = np.isnan(rows.range) & ~np.isnan(rows.rssi)
         value = np.where(is_rssi, rows.rssi, rows.range)
-        lowest = np.where(is_rssi, _WEAKEST_DBM, _SHORTEST_RANGE_M)
+        lowest = np.where(is_rssi, _WEAKEST_DBM, SHORTEST_RANGE_M)
         highest = np.where(is_rssi, _STRONGEST_DBM, MAX_METRES)
         usable = self._require(np.isfinite(rows.time), 'no time', np.ones(len(rows), dtype=bool))
         usable = self._require((lowest <= value) & (value <= highest), 'impossible value', usable)

@@ -9,6 +9,12 @@ from rangefix.arrays import Bools, Floats, Ints
 NOBODY = -1
 
 
+def renumbered(targets: Ints, kept: Bools) -> Ints:
+    """Return the targets' numbers once only those `kept` remain; NOBODY for the others."""
+    # The extra last entry maps NOBODY to itself.
+    return np.append(np.where(kept, np.cumsum(kept) - 1, NOBODY), NOBODY)[targets]
+
+
 @dataclass(frozen=True, slots=True)
 class Readings:
     """Columns of equal length. The far end of a row is an anchor or a neighbour, never both."""

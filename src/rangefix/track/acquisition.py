@@ -1,0 +1,196 @@
+"""Starts tracks, and checks them against what the window alone says.
+
+A filter cannot tell that it is lost or on the wrong mirror solution, since it rejects the readings
+that would show it. The window's own solution can.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rangefix.arrays import Bools, Floats, Ints, Texts
+from rangefix.estimate.geometry import Geometry
+from rangefix.estimate.mixture import inlier_probability, log_density
+from rangefix.estimate.solutions import Solutions
+from rangefix.estimate.solve import solve
+from rangefix.estimate.uncertainty import outer
+from rangefix.track.channel import Channel
+from rangefix.track.far_ends import FarEnds
+from rangefix.track.link_filter import LinkFilter
+from rangefix.track.per_target import PerTarget
+from rangefix.track.window import Summary, Window
+
+_SAME_PLACE_SIGMAS = 4.0
+_EVIDENCE_TO_RESTART = 8.0  # log-likelihood, summed over checks
+_SLOWEST_M_S = 0.5
+_START_WIDENING = 9.0  # the same readings are about to be filtered, and must not count twice
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The newest reading of each link of some targets, as of each target's last reading."""
+
+    geometry: Geometry
+    readings: Floats
+    sigmas: Floats
+    times: Floats
+
+
+class Acquisition(PerTarget):
+    """Knows, for each target, whether its track can be believed."""
+
+    confirmed: Bools
+    """The readings have ruled out every other position, and the track has held since."""
+    ambiguous: Bools
+    rival_spread: Floats
+    """(n, r, r) what the other position adds to the covariance."""
+    blameless: Bools
+    """The links contradict each other, and there is no telling which is wrong."""
+    scores: Floats
+    reasons: Texts
+    evidence: Floats
+    """How much better than the track the window's solutions have lately fitted."""
+    checked: Floats
+
+    def __init__(self, far_ends: FarEnds, channel: Channel, window: Window, tracks: LinkFilter):
+        r = far_ends.geometry.dimensions
+        super().__init__(
+            confirmed=False,
+            ambiguous=False,
+            rival_spread=np.zeros((r, r)),
+            blameless=False,
+            scores=0.0,
+            reasons=np.array('', dtype=object),
+            evidence=0.0,
+            checked=-np.inf,
+        )
+        self._far_ends, self._channel = far_ends, channel
+        self._window, self._tracks = window, tracks
+
+    def attend(self, heard: Ints, time: float) -> None:
+        """Start, confirm or restart the tracks of those targets just `heard` that need it."""
+        good = self._window.live(time)[heard] & (self._tracks.links.bad[heard] < 0.5)
+        good &= self._far_ends.usable(heard[:, None], np.arange(self._far_ends.columns))
+        # Checks fall due on a common beat, since solving many targets costs little more than one.
+        beat = 2 ** np.floor(np.log2(self._window.length[heard]))
+        is_due = np.floor(time / beat) > np.floor(self.checked[heard] / beat)
+        is_thin = good.sum(axis=1) <= self._far_ends.geometry.dimensions
+        targets = heard[is_due | is_thin | ~self.confirmed[heard] | (self.evidence[heard] > 0)]
+        if not len(targets):
+            return
+        self.checked[targets] = time
+
+        latest = self._window.latest(targets)
+        geometry, readings = self._usable(targets, latest)
+        if obstacle := self._channel.prime(geometry, readings):
+            self.reasons[targets] = obstacle
+            return
+        snapshot = self._snapshot(targets, latest, geometry, readings)
+        solutions = solve(geometry, readings, self._channel.sensor, snapshot.sigmas)
+        self.reasons[targets] = solutions.reasons
+        self._judge(targets, snapshot, solutions)
+
+    def drop(self, targets: Bools) -> None:
+        self._tracks.motion.clear(targets)
+        self.clear(targets)
+
+    def _usable(self, targets: Ints, latest: Summary) -> tuple[Geometry, Floats]:
+        """Return the far ends, and the readings with known biases off and unusable links out."""
+        far_ends = self._far_ends
+        usable = far_ends.usable(targets[:, None], np.arange(far_ends.columns))
+        readings = np.where(usable, latest.values - self._channel.biases, np.nan)
+        readings -= self._tracks.motion.belief(targets).mean()[:, -1:]
+        if np.isnan(readings[:, far_ends.anchor_count :]).all():
+            return far_ends.geometry, readings[:, : far_ends.anchor_count]
+        return far_ends.seen_from(targets, np.nan_to_num(latest.times)), readings
+
+    def _snapshot(
+        self, targets: Ints, latest: Summary, geometry: Geometry, readings: Floats
+    ) -> Snapshot:
+        """Add sigmas, which allow for how far the target may have moved since each reading."""
+        width, sensor = readings.shape[1], self._channel.sensor
+        times = self._window.heard[targets].max(axis=1)
+        velocities = self._tracks.motion.belief(targets).mean()[:, geometry.dimensions : -1]
+        speeds = np.maximum(np.linalg.norm(velocities, axis=1), _SLOWEST_M_S)
+        drift = (times[:, None] - latest.times[:, :width]) * speeds[:, None]
+        vagueness = drift**2 / 2 + self._far_ends.variances(targets[:, None], np.arange(width))
+        distances = sensor.distance(np.nan_to_num(readings))
+        variances = self._channel.variances(distances, latest.sigmas[:, :width])
+        variances += sensor.slope(distances) ** 2 * vagueness
+        return Snapshot(geometry, readings, np.sqrt(variances), times)
+
+    def _judge(self, targets: Ints, snapshot: Snapshot, solutions: Solutions) -> None:
+        r = snapshot.geometry.dimensions
+        positions, covariances, _ = self._tracks.motion.located(targets, snapshot.times)
+        at_best = _near(positions - solutions.positions, covariances + solutions.mode_covariances)
+        at_rival = _near(positions - solutions.rivals, covariances + solutions.rival_covariances)
+        strayed = solutions.fixed & ~at_best & ~at_rival
+        confirmed = self.confirmed[targets]
+
+        ours, theirs = (self._residuals(snapshot, p) for p in (positions, solutions.positions))
+        backing = np.nansum(inlier_probability(theirs), axis=1)
+        advantage = np.nansum(log_density(theirs) - log_density(ours), axis=1)
+        contested = strayed & (backing > r + 0.5) & (advantage > 0)
+        evidence = np.where(contested, self.evidence[targets] + advantage, 0.0)
+
+        is_flat = _in_one_plane(snapshot, solutions)
+        side_decides = (snapshot.geometry.side != 'any') & (r == 3)
+        is_clear = solutions.fixed & ~solutions.ambiguous
+        wrong_side = is_flat & side_decides & is_clear & ~solutions.corrupted
+        restart = strayed & (~confirmed | (evidence > _EVIDENCE_TO_RESTART) | wrong_side)
+        restart |= is_clear & ~confirmed & ~at_best
+
+        # Close to a line of anchors, a track could leave on either side.
+        may_cross = is_flat & ~side_decides & at_best & (is_clear | at_rival)
+        blameless = solutions.corrupted & ~solutions.rejected.any(axis=1)
+        blameless &= np.isfinite(snapshot.readings).sum(axis=1) <= r + 1
+        confirmed = (confirmed & ~restart | is_clear & ~blameless) & ~may_cross
+        self.confirmed[targets] = confirmed
+        self.evidence[targets] = np.where(restart, 0.0, evidence)
+        self.blameless[targets] = ~confirmed & (blameless | solutions.corrupted & ~solutions.fixed)
+        self.scores[targets] = solutions.scores
+
+        fixed = solutions.fixed
+        self.ambiguous[targets[fixed]] = (solutions.ambiguous & ~confirmed)[fixed]
+        off = np.where(restart[:, None], 0.0, positions - solutions.positions)
+        spread = (solutions.covariances + outer(off)) * self.ambiguous[targets, None, None]
+        self.rival_spread[targets[fixed]] = spread[fixed]
+        if restart.any():
+            self._start(targets[restart], snapshot.times[restart], solutions, restart)
+
+    def _start(self, targets: Ints, times: Floats, solutions: Solutions, rows: Bools) -> None:
+        """Begin at the window's solution, and filter the window from its newest reading back."""
+        tracks, r = self._tracks, solutions.positions.shape[1]
+        covariances = _START_WIDENING * solutions.mode_covariances[rows] + 1e-9 * np.eye(r)
+        tracks.motion.start(
+            targets, times, solutions.positions[rows], covariances, self._channel.own_offset_sd
+        )
+        tracks.links.clear(targets)
+        target, column = np.nonzero(solutions.rejected[rows])
+        tracks.links.bad[targets[target], column] = 0.9
+        recent = self._window.rows_of(targets)
+        tracks.take(recent[np.argsort(-recent['time'], kind='stable')])
+
+    def _residuals(self, snapshot: Snapshot, positions: Floats) -> Floats:
+        expected = self._channel.sensor.expected(snapshot.geometry.distances(positions))
+        return self._channel.obstruction_sign * (snapshot.readings - expected) / snapshot.sigmas
+
+
+def _near(gaps: Floats, covariances: Floats) -> Bools:
+    known = np.isfinite(gaps).all(axis=1)
+    near = np.zeros(len(gaps), dtype=bool)
+    if known.any():
+        gaps = gaps[known]
+        squared = np.einsum('ni,nij,nj->n', gaps, np.linalg.pinv(covariances[known]), gaps)
+        near[known] = squared < _SAME_PLACE_SIGMAS**2
+    return near
+
+
+def _in_one_plane(snapshot: Snapshot, solutions: Solutions) -> Bools:
+    """Whether the far ends in use lie on a line (in 3-D, a plane), so that a mirror image fits."""
+    weights = (solutions.weights > 0.5)[..., None]
+    ends = snapshot.geometry.anchors * weights
+    centres = ends.sum(axis=1, keepdims=True) / np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    apart = (ends - centres) * weights
+    extents = np.linalg.eigvalsh(apart.swapaxes(1, 2) @ apart)
+    return extents[:, 0] <= 0.02**2 * extents[:, -1]

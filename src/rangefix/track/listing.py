@@ -1,0 +1,33 @@
+"""The list of corrupted nodes, kept steady from one window to the next."""
+
+import numpy as np
+
+from rangefix.arrays import Floats
+from rangefix.estimate.score import highest
+from rangefix.track.estimates import Estimates
+from rangefix.track.per_target import PerTarget
+
+_INCUMBENT_ADVANTAGE = 1.25
+_WINDOWS_TO_CLEAR = 0.5
+
+
+class Listing(PerTarget):
+    """Lists a node as soon as it is accused, and clears it once it has been sound for a while."""
+
+    since: Floats
+    """When each node was listed; NaN for those that are not."""
+    last_doubted: Floats
+
+    def __init__(self) -> None:
+        super().__init__(since=np.nan, last_doubted=-np.inf)
+
+    def update(self, estimates: Estimates, time: float, alpha: int | None) -> None:
+        self.grow_to(len(estimates.scores))
+        was_listed = ~np.isnan(self.since)
+        if alpha is None:
+            self.last_doubted[estimates.doubted] = time
+            in_doubt = time - self.last_doubted <= _WINDOWS_TO_CLEAR * estimates.window_lengths
+            listed = estimates.accused | (was_listed & in_doubt)
+        else:
+            listed = highest(estimates.scores * _INCUMBENT_ADVANTAGE**was_listed, alpha)
+        self.since = np.where(listed, np.fmin(self.since, time), np.nan)

@@ -1,0 +1,142 @@
+"""The streaming engine."""
+
+import logging
+import math
+
+from rangefix.anchors import Anchors
+from rangefix.arrays import Bools
+from rangefix.errors import InputError
+from rangefix.fix import Fix
+from rangefix.health import Health
+from rangefix.measurements import Measurements
+from rangefix.model import Model
+from rangefix.settings import Settings
+from rangefix.track.fixes import as_fixes
+from rangefix.track.inbox import CLOCK_JUMP_S, Inbox, on_stamp_grid
+from rangefix.track.intake import Intake
+from rangefix.track.listing import Listing
+from rangefix.track.methods import Methods
+from rangefix.track.traffic import Traffic
+
+_log = logging.getLogger(__name__)
+
+
+class Localizer:
+    """Turns a stream of measurements into fixes.
+
+    It has no clock. Time is the measurements' stamps and the times at which fixes are asked for,
+    so the same measurements give the same fixes whether live or replayed. `anchors` and `settings`
+    may be changed at any time, and the tracks carry on.
+    """
+
+    def __init__(
+        self, anchors: Anchors, settings: Settings | None = None, model: Model | None = None
+    ):
+        self._anchors = anchors
+        self._settings = settings or Settings()
+        self._first_model = model or Model()
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all readings and tracks, and go back to the model given at the start."""
+        self._intake = Intake(self._anchors.ids, self._settings.max_targets)
+        self._inbox = Inbox(self._turn_away)
+        self._methods = Methods(self._anchors, self._settings, self._first_model)
+        self._listing = Listing()
+        self._traffic = Traffic(self._anchors.ids)
+        self._time = -math.inf
+
+    def add(self, measurements: Measurements, arrival: float | None = None) -> None:
+        """Hand over rows in any order. Those that cannot be used are counted in `health`.
+
+        `arrival` is the present time on the stamps' clock, if the rows are live. It stands in for
+        stamps of 0, and shows up stamps from the future and clocks that are off.
+        """
+        if arrival is not None:
+            self._traffic.time_arrivals(measurements, arrival)
+        self._inbox.put(measurements, arrival)
+
+    def fixes(self, time: float) -> list[Fix]:
+        """Return a fix at `time` for each target, from the rows stamped up to then.
+
+        A `time` more than 5 s before the last one means that the clock has started again, and
+        resets the engine. After a smaller step back, the fixes are those of the last time.
+        """
+        time = self._follow_clock(time)
+        readings = self._intake.admit(self._inbox.take(time))
+        self._traffic.record(readings, time)
+
+        target_ids = self._intake.target_ids
+        estimates = self._methods.step(readings, len(target_ids), time)
+        self._listing.update(estimates, time, self._settings.alpha)
+        fixes = as_fixes(
+            estimates,
+            self._listing.since,
+            time,
+            target_ids,
+            self._anchors.ids,
+            self._settings.height,
+        )
+
+        self._forget(self._methods.last_heard < time - self._settings.expiry)
+        return fixes
+
+    def health(self) -> Health:
+        """Return the counts of readings, and the state of each anchor at the last fix."""
+        return Health(
+            received=self._intake.received,
+            dropped=dict(self._intake.dropped),
+            unknown_anchors=tuple(self._intake.unknown_anchors),
+            targets=len(self._listing),
+            anchors=self._traffic.anchor_health(
+                self._time, self._methods.anchors_heard(self._time), self._methods.faults()
+            ),
+        )
+
+    @property
+    def model(self) -> Model:
+        """The model given at the start, with all that has been learned since."""
+        return self._methods.model
+
+    @property
+    def anchors(self) -> Anchors:
+        return self._anchors
+
+    @anchors.setter
+    def anchors(self, anchors: Anchors) -> None:
+        if anchors.ids != self._anchors.ids:
+            self._traffic = Traffic(anchors.ids)
+        self._methods = self._methods.continued(anchors, self._settings)
+        self._intake.use_anchors(anchors.ids)
+        self._anchors = anchors
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        self._methods = self._methods.continued(self._anchors, settings)
+        self._intake.max_targets = settings.max_targets
+        self._settings = settings
+
+    def _turn_away(self, count: int, reason: str) -> None:
+        self._intake.turn_away(count, reason)
+
+    def _follow_clock(self, time: float) -> float:
+        if not abs(time) < 1e11:
+            raise InputError(f'a fix needs a time in seconds, not {time}')
+        if time < self._time - CLOCK_JUMP_S:
+            _log.warning('the clock jumps back by %.1f s: starting afresh', self._time - time)
+            inbox, old_lap = self._inbox, self._time - CLOCK_JUMP_S
+            self.reset()
+            self._inbox = inbox
+            inbox.discard_after(max(old_lap, time))
+        self._time = max(self._time, on_stamp_grid(time))
+        return self._time
+
+    def _forget(self, expired: Bools) -> None:
+        if expired.any():
+            self._intake.keep_targets(~expired)
+            for part in (self._methods, self._listing, self._traffic):
+                part.keep(~expired)

@@ -1,0 +1,115 @@
+"""One running method for ranges and one for RSSI, each set up when its first reading comes."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from rangefix.anchors import Anchors
+from rangefix.arrays import Bools, Floats
+from rangefix.estimate.anchor_faults import AnchorFault
+from rangefix.estimate.geometry import Geometry
+from rangefix.model import Model
+from rangefix.radio.calibration import CC2538_DEFAULTS
+from rangefix.settings import Settings
+from rangefix.track.channel import Channel, RangeChannel, RssiChannel
+from rangefix.track.estimates import Estimates
+from rangefix.track.links import NEIGHBOUR_COLUMNS
+from rangefix.track.per_target import PerTarget
+from rangefix.track.readings import NOBODY, Readings
+from rangefix.track.tracker import Tracker
+from rangefix.track.window_method import WindowMethod
+
+_log = logging.getLogger(__name__)
+
+
+class Methods(PerTarget):
+    """A target that has both kinds of reading is placed by its ranges, while they suffice."""
+
+    last_heard: Floats
+
+    def __init__(self, anchors: Anchors, settings: Settings, model: Model):
+        super().__init__(last_heard=-np.inf)
+        self._anchors, self._settings, self._first_model = anchors, settings, model
+        self._geometry = Geometry.of(anchors.positions, settings.height, settings.side)
+        self._by_kind: dict[bool, Tracker | WindowMethod] = {}
+
+    @property
+    def model(self) -> Model:
+        model = self._first_model
+        for method in self._by_kind.values():
+            model = method.channel.model_with(model)
+        return model
+
+    def step(self, readings: Readings, target_count: int, time: float) -> Estimates:
+        self.grow_to(target_count)
+        both_ends = readings.both_ways()
+        np.maximum.at(self.last_heard, both_ends.target, both_ends.time)
+        for is_rssi in set(np.unique(readings.is_rssi).tolist()) - set(self._by_kind):
+            self._set_up(is_rssi)
+
+        estimates = None
+        for is_rssi, method in sorted(self._by_kind.items()):
+            found = method.step(readings[readings.is_rssi == is_rssi], target_count, time)
+            estimates = found if estimates is None else estimates.filled_from(found)
+        return estimates or Estimates.blank(0, self._geometry.dimensions, np.zeros(0))
+
+    def keep(self, kept: Bools) -> None:
+        super().keep(kept)
+        for method in self._by_kind.values():
+            method.keep(kept)
+
+    def anchors_heard(self, time: float) -> Bools:
+        heard = np.zeros(len(self._anchors), dtype=bool)
+        for method in self._by_kind.values():
+            heard |= method.window.live(time, windows=2.0)[:, : len(heard)].any(axis=0)
+        return heard
+
+    def faults(self) -> list[AnchorFault]:
+        trackers = (method for method in self._by_kind.values() if isinstance(method, Tracker))
+        return [fault for tracker in trackers for fault in tracker.watch.faults.values()]
+
+    def continued(self, anchors: Anchors, settings: Settings) -> 'Methods':
+        """Return methods for a new configuration, with the readings, tracks and model so far."""
+        successor = Methods(anchors, settings, self._model_for(anchors))
+        successor.grow_to(len(self))
+        successor.last_heard = self.last_heard
+        numbers = {anchor: number for number, anchor in enumerate(anchors.ids)}
+        columns = [numbers.get(anchor, NOBODY) for anchor in self._anchors.ids]
+        columns += range(len(anchors), len(anchors) + NEIGHBOUR_COLUMNS)
+        for is_rssi, old in self._by_kind.items():
+            new = successor._set_up(is_rssi)
+            if isinstance(old, Tracker) and isinstance(new, Tracker):
+                new.take_over(old, np.array(columns))
+            else:
+                columns[-NEIGHBOUR_COLUMNS:] = [NOBODY] * NEIGHBOUR_COLUMNS
+                new.window.take_over(old.window, np.array(columns))
+        return successor
+
+    def _set_up(self, is_rssi: bool) -> Tracker | WindowMethod:
+        ids, model, settings = self._anchors.ids, self._first_model, self._settings
+        if is_rssi and model.rssi is None:
+            _log.warning(
+                'no RSSI model: assuming CC2538 radios 0.5 m over water, which may be far off. '
+                'Fit one with "rangefix calibrate"'
+            )
+        channel: Channel = (
+            RssiChannel(ids, model.rssi or CC2538_DEFAULTS, settings)
+            if is_rssi
+            else RangeChannel(ids, model.ranges, settings)
+        )
+        kind = Tracker if settings.method == 'robust' else WindowMethod
+        self._by_kind[is_rssi] = method = kind(self._geometry, channel, settings)
+        return method
+
+    def _model_for(self, anchors: Anchors) -> Model:
+        """A moved anchor's learned bias was partly its wrong position, so it starts afresh."""
+        model, first = self.model, self._first_model.ranges
+        if model.ranges is None:
+            return model
+        before = dict(zip(self._anchors.ids, self._anchors.positions.tolist(), strict=True))
+        biases = dict(model.ranges.anchor_bias_m)
+        for anchor, position in zip(anchors.ids, anchors.positions.tolist(), strict=True):
+            if before.get(anchor, position) != position:
+                biases[anchor] = first.anchor_bias_m.get(anchor, 0.0) if first else 0.0
+        return replace(model, ranges=replace(model.ranges, anchor_bias_m=biases))

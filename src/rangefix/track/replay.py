@@ -1,0 +1,101 @@
+"""Runs a recorded log through the engine, asking for fixes when a live node would."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from rangefix.fix import Fix
+from rangefix.measurements import Measurements
+from rangefix.track.inbox import CLOCK_JUMP_S, on_stamp_grid
+from rangefix.track.localizer import Localizer
+
+_log = logging.getLogger(__name__)
+
+_STRAY_GAP_S = 86400.0
+_MOST_STRAYS = 2
+
+
+def replay(localizer: Localizer, batches: Iterable[Measurements]) -> Iterator[list[Fix]]:
+    """Yield the fixes at each time k / rate, from the first reading to the last.
+
+    The rows come in time order. Where the clock jumps back, the engine starts afresh.
+    """
+    rate = localizer.settings.rate
+    tick: int | None = None
+    newest = -math.inf
+    for rows in _without_strays(localizer, _stretches(batches)):
+        start = float(rows.time[0])
+        if tick is not None and start < newest - CLOCK_JUMP_S:
+            yield from _fixes_if_any(localizer, tick / rate)
+            _log.warning('the clock jumps back by %.1f s: starting afresh', newest - start)
+            localizer.reset()
+            tick, newest = None, -math.inf
+        localizer.add(rows)
+        newest = max(newest, float(rows.time.max()))
+        if tick is None:
+            tick = first_tick_from(start, rate)
+        # The last tick stays open, since the next batch may add to it.
+        last_tick = first_tick_from(newest, rate)
+        while tick < last_tick:
+            fixes = localizer.fixes(tick / rate)
+            if fixes:
+                yield fixes
+                tick += 1
+            else:  # nobody is about: skip to the next reading
+                following = np.searchsorted(rows.time, tick / rate, side='right')
+                resume = float(rows.time[min(following, len(rows) - 1)])
+                tick = max(tick + 1, first_tick_from(resume, rate))
+    if tick is not None:
+        yield from _fixes_if_any(localizer, tick / rate)
+
+
+def _fixes_if_any(localizer: Localizer, time: float) -> Iterator[list[Fix]]:
+    if fixes := localizer.fixes(time):
+        yield fixes
+
+
+def first_tick_from(time: float, rate: float) -> int:
+    """Return the least k for which k / rate is not before `time`."""
+    tick = math.floor(time * rate)
+    return tick if on_stamp_grid(tick / rate) >= on_stamp_grid(time) else tick + 1
+
+
+def _stretches(batches: Iterable[Measurements]) -> Iterator[Measurements]:
+    """Cut the batches wherever the clock jumps."""
+    for rows in batches:
+        steps = np.diff(rows.time)
+        cuts = np.flatnonzero(~((steps >= -CLOCK_JUMP_S) & (steps <= _STRAY_GAP_S))) + 1
+        for start, end in zip([0, *cuts], [*cuts, len(rows)], strict=True):
+            if end > start:
+                yield rows[start:end]
+
+
+def _without_strays(
+    localizer: Localizer, stretches: Iterable[Measurements]
+) -> Iterator[Measurements]:
+    """Leave out a row or two stamped days away from all the rest."""
+    held: list[Measurements] = []  # rows since a jump, too few as yet to be believed
+    believed = math.nan
+
+    def drop(rows: list[Measurements]) -> None:
+        if count := sum(map(len, rows)):
+            _log.warning('dropping %d readings stamped days away from the rest', count)
+            localizer._turn_away(count, 'stray stamp')
+
+    for rows in stretches:
+        if not abs(rows.time[0]) < 1e11:
+            localizer._turn_away(len(rows), 'no time')
+            continue
+        if held and abs(rows.time[0] - held[-1].time[-1]) > _STRAY_GAP_S:
+            drop(held)
+            held = []
+        held.append(rows)
+        if abs(rows.time[0] - believed) <= _STRAY_GAP_S or sum(map(len, held)) > _MOST_STRAYS:
+            yield from held
+            held, believed = [], float(rows.time[-1])
+    if math.isnan(believed):
+        yield from held
+    else:
+        drop(held)
