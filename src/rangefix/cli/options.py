@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import Field, fields, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any, Optional, get_type_hints
+from typing import Annotated, Any, get_type_hints
 
 import typer
 
@@ -29,14 +29,14 @@ AnchorsOption = Annotated[
     ),
 ]
 ModelOption = Annotated[
-    Optional[Path],  # noqa: UP045
+    Path | None,
     typer.Option(metavar='FILE', help='A calibration, from calibrate or --save-model.'),
 ]
 StaticOption = Annotated[
     bool, typer.Option('--static', help='No target moves: give one fix a target.')
 ]
 DatumOption = Annotated[
-    Optional[Datum],  # noqa: UP045
+    Datum | None,
     typer.Option(
         parser=lambda text: _datum(text),
         metavar='LAT,LON[,ALT]',
@@ -101,7 +101,7 @@ def _option(declared: Field[Any], panel: str) -> inspect.Parameter:
         declared.name,
         inspect.Parameter.KEYWORD_ONLY,
         default=default,
-        annotation=Annotated[Optional[kind], option],  # noqa: UP045
+        annotation=Annotated[kind | None, option],
     )
 
 

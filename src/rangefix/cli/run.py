@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 from rangefix.anchors import Anchors
 from rangefix.cli.console import progress
+from rangefix.errors import InputError
 from rangefix.fix import Fix
 from rangefix.io.time_order import OrderedLog
 from rangefix.measurements import Measurements
 from rangefix.model import Model
+from rangefix.report.summary import listing
 from rangefix.settings import Settings
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ def run_engine(
     log: OrderedLog, anchors: Anchors, settings: Settings, model: Model | None, static: bool
 ) -> tuple['Localizer | StaticLocalizer', Iterator[list[Fix]]]:
     """Give the engine, and its fixes step by step. It runs as those are taken."""
+    _check_anchors_heard(log, anchors)
     if static:
         from rangefix.track.static import StaticLocalizer
 
@@ -31,6 +34,15 @@ def run_engine(
 
     localizer = Localizer(anchors, settings, model)
     return localizer, _tracked(localizer, log)
+
+
+def _check_anchors_heard(log: OrderedLog, anchors: Anchors) -> None:
+    if len(log) and set(anchors.ids).isdisjoint(log.ids):
+        heard = sorted(set(next(iter(log)).anchor))
+        raise InputError(
+            f'the log names none of the anchors: it has {listing(list(map(repr, heard)))}, and '
+            f'the anchors are {listing(list(map(repr, anchors.ids)))}. Ids must match exactly'
+        )
 
 
 def _solved(solver: 'StaticLocalizer', log: OrderedLog) -> Iterator[list[Fix]]:

@@ -54,18 +54,14 @@ def _bag_rows(
     from rangefix.io.mapping_file import read_mapping
 
     _refuse(reading, ('columns',), f'{path} is a bag, whose fields are named with --mapping')
-    try:
-        (not_heard,) = map(float, reading.not_heard) if reading.not_heard else (None,)
-    except ValueError:
-        raise InputError('for a bag, --not-heard takes one number') from None
     mapping = read_mapping(
-        Path(reading.mapping) if reading.mapping else None,
+        reading.mapping,
         topics=reading.topic,
         unit=reading.unit,
-        stamp_unit=reading.time_unit,
-        not_heard=not_heard,
-        target=reading.target_id,
-        anchor=reading.anchor_id,
+        time_unit=reading.time_unit,
+        not_heard=reading.not_heard,
+        target_id=reading.target_id,
+        anchor_id=reading.anchor_id,
     )
     return read_bag(
         path, mapping, definitions=list(map(Path, reading.definitions)), progress=advance

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 
 from rangefix.errors import InputError
@@ -36,7 +36,7 @@ class LogLayout(Dialect):
         (),
         tuple,
         'Which column holds what, by name or number: anchor=to_id,range=4. The roles are time, '
-        'target, anchor, range, sigma and rssi. X+Y joins columns into an id; none means no column.',
+        'target, anchor, range, sigma and rssi. X+Y joins columns into an id; none is no column.',
         metavar='ROLE=COLUMN,...',
     )
     unit: str | None = setting(
@@ -84,7 +84,7 @@ def find_log_columns(
     rest = [column for column in table.columns if column not in taken]
     anchor = layout.anchor_id or roles['anchor']
     readings = {role: roles[role][0] for role in ('range', 'sigma', 'rssi') if roles[role]}
-    links = [] if anchor or 'range' in readings else _wide_links(rest, anchor_ids)
+    links = [] if anchor or 'range' in readings else _wide_links(rest, anchor_ids, named)
     is_wide = bool(links)
     if not is_wide:
         if not readings.keys() & {'range', 'rssi'}:
@@ -157,7 +157,9 @@ def _by_usual_names(
     return roles
 
 
-def _wide_links(columns: list[Column], anchor_ids: Sequence[str]) -> list[LinkColumns]:
+def _wide_links(
+    columns: list[Column], anchor_ids: Sequence[str], unwanted: Container[str]
+) -> list[LinkColumns]:
     """Find columns such as `A1`, `range_A1` or `A1 RSSI (dBm)`."""
     known = {key_of(anchor): anchor for anchor in anchor_ids}
     links: dict[str, LinkColumns] = {}
@@ -169,7 +171,7 @@ def _wide_links(columns: list[Column], anchor_ids: Sequence[str]) -> list[LinkCo
         if match and name not in anchor_ids:
             name, role = match['anchor'], _READING_WORDS[match['word'].lower()]
         anchor = name if name in anchor_ids else known.get(key_of(name), name)
-        if anchor in anchor_ids or _LOOKS_LIKE_ID.fullmatch(anchor):
+        if role not in unwanted and (anchor in anchor_ids or _LOOKS_LIKE_ID.fullmatch(anchor)):
             links.setdefault(anchor, LinkColumns(anchor)).readings.setdefault(role, column)
     is_convincing = len(links) > 1 or any(anchor in anchor_ids for anchor in links)
     return list(links.values()) if is_convincing else []

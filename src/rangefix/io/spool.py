@@ -1,4 +1,4 @@
-"""Measurements parked in a temporary file, so that a long log can be read twice in little memory."""
+"""Measurements parked in a temporary file, to go through a long log twice in little memory."""
 
 import tempfile
 import weakref

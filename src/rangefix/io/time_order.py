@@ -22,6 +22,7 @@ class OrderedLog:
 
     def __init__(self, spool: Spool):
         self._spool = spool
+        self.ids = spool.ids
         self._ranks = np.argsort(np.argsort(spool.ids))
         self.laps = find_laps(spool)
 
