@@ -1,0 +1,52 @@
+"""`rangefix convert`"""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rangefix.cli.console import progress, say
+from rangefix.cli.options import LogArgument
+from rangefix.cli.source import LogOptions, open_log
+from rangefix.errors import InputError
+from rangefix.io.atomic import STANDARD_STREAM, check_output
+from rangefix.io.log_writer import write_log
+from rangefix.io.time_order import OrderedLog
+from rangefix.measurements import Measurements
+
+
+def convert(
+    log: LogArgument,
+    out: Annotated[
+        Path,
+        typer.Argument(
+            metavar='OUT',
+            help='A .csv, .mcap or .db3 file; a rosbag2 folder if it has no ending; - for CSV on '
+            'standard output.',
+            show_default=False,
+        ),
+    ],
+    reading: LogOptions,
+) -> None:
+    """Write a log's readings as a bag, or a bag's as a table."""
+    check_output(out, log, reading.mapping)
+    ending = out.suffix.lower()
+    if str(out) == STANDARD_STREAM or ending in ('.csv', '.txt'):
+        write = write_log
+    elif ending in ('', '.mcap', '.db3'):
+        from rangefix.io.bags.write import write_log_bag as write  # type: ignore[assignment]
+    else:
+        raise InputError(f'cannot write {out}: its name must end in .csv, .mcap, .db3 or nothing')
+    readings = open_log(log, reading)
+    with progress('Writing') as advance:
+        write(_counted(readings, advance), out)
+    say(f'{len(readings):,} readings written')
+
+
+def _counted(readings: OrderedLog, advance: Callable[[float], None]) -> Iterator[Measurements]:
+    done = 0
+    for batch in readings:
+        yield batch
+        done += len(batch)
+        advance(done / len(readings))

@@ -1,0 +1,10 @@
+"""ROS bags, read and written with no ROS. The modules here import `rosbags`, which takes a while."""
+
+from pathlib import Path
+
+BAG_ENDINGS = ('.mcap', '.db3', '.bag', '.mcap.zstd', '.db3.zstd')
+
+
+def is_bag(path: Path | str) -> bool:
+    """Whether the path names a rosbag2 folder or a bag file."""
+    return str(path).lower().endswith(BAG_ENDINGS) or Path(path).is_dir()

@@ -1,0 +1,62 @@
+"""Paths into ROS messages, such as `header.stamp`, `nodes[].id` or `data[2]`."""
+
+import dataclasses
+import re
+from typing import Any
+
+from rangefix.errors import InputError
+
+_STEP = re.compile(r'([A-Za-z]\w*)(?:\[(\d{0,9})\])?', re.ASCII)
+
+
+class FieldPath:
+    """Picks a value out of a message, of rclpy or of `rosbags`. Each `[]` gives a level of list."""
+
+    def __init__(self, text: str):
+        self.text = text
+        self._steps: list[tuple[str, str | None]] = []
+        for part in text.split('.'):
+            if not (step := _STEP.fullmatch(part.strip())):
+                raise InputError(
+                    f'{text!r} is not a field; write it like range, header.stamp or nodes[].id'
+                )
+            self._steps.append((step[1], step[2]))
+
+    def __call__(self, message: Any) -> Any:
+        return self._follow(message, 0)
+
+    def _follow(self, value: Any, depth: int) -> Any:
+        for name, index in self._steps[depth:]:
+            depth += 1
+            try:
+                value = getattr(value, name)
+            except AttributeError:
+                raise InputError(self._no_such_field(value, name)) from None
+            if index is None:
+                continue
+            if not _is_array(value):
+                raise InputError(f'{self.text}: {name} is not an array')
+            if index == '':
+                return [self._follow(item, depth) for item in value]
+            if int(index) >= len(value):
+                return []
+            value = value[int(index)]
+        if _is_array(value):
+            raise InputError(f'{self.text} is an array; write {self.text}[]')
+        return value
+
+    def _no_such_field(self, value: Any, name: str) -> str:
+        if _is_array(value):
+            return f'{self.text}: {name} lies in an array; write [] after the name of the array'
+        return f'{self.text}: no field {name}; there are: {", ".join(fields_of(value)) or "none"}'
+
+
+def fields_of(message: Any) -> list[str]:
+    """The names of a message's fields; none for a plain value."""
+    if dataclasses.is_dataclass(message):
+        return [field.name for field in dataclasses.fields(message)]
+    return list(getattr(message, 'get_fields_and_field_types', dict)())
+
+
+def _is_array(value: Any) -> bool:
+    return hasattr(value, '__len__') and not isinstance(value, str | bytes)
