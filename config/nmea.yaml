@@ -2,7 +2,7 @@
 /**:
   ros__parameters:
     # The target to report as the own vessel, in RMC, GGA and GST. The others go out as TLL.
-    own: vessel
+    own: vessel1
     # plotter, or blueos: GGA alone, and nothing without a good fix.
     profile: plotter
     # Any number of udp://HOST:PORT to send to, tcp://HOST:PORT to listen on, file:PATH, and

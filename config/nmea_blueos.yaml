@@ -2,6 +2,6 @@
 # Put the vehicle's address in place of 127.0.0.1, unless this node runs on the vehicle.
 /**:
   ros__parameters:
-    own: vessel
+    own: vessel1
     profile: blueos
     outputs: ['udp://127.0.0.1:27000']

@@ -52,9 +52,9 @@ def header(time):
     return {'stamp': stamp(time)}
 
 
-def record(folder, messages, types=None, storage='mcap', compression=None):
+def record(folder, messages, store=None, storage='mcap', compression=None):
     """Write (topic, time of receipt, message or its bytes) to a rosbag2 folder."""
-    store = (types or standard()).store
+    store = store or standard().store
     writer = Writer(folder, version=8, storage_plugin=STORAGE[storage])
     if compression:
         writer.set_compression(compression, CompressionFormat.ZSTD)

@@ -91,7 +91,7 @@ def test_example_reads_a_ros_2_bag(tmp_path, name):
     definitions, values, expected = ROS2_EXAMPLES[name]
     types = Types(definitions=definitions)
     message = types.make(list(definitions)[-1], **values)
-    bag = record(tmp_path / 'bag', [('/uwb/A1/range', RECEIVED, message)], types)
+    bag = record(tmp_path / 'bag', [('/uwb/A1/range', RECEIVED, message)], types.store)
     assert table(read_all(bag, read_mapping(CONFIG / f'{name}.yaml'))) == expected
 
 

@@ -114,12 +114,11 @@ def test_a_serial_port_may_come_late_and_be_unplugged(tmp_path):
 
 
 def test_a_serial_port_that_nobody_reads_blocks_nothing(tmp_path):
-    with closing(Plug(tmp_path / 'tty')) as plug:
-        with closing(open_outlet(str(plug.path), 4_000_000)) as outlet:
-            lines = sentences(buoys=99)
-            until(lambda: outlet.send(lines) or outlet.problem)
-            outlet.send(sentences(1))
-            assert read_up_to(sentences(1)[1], plug.far_end, outlet)
+    path, lines = tmp_path / 'tty', sentences(buoys=99)
+    with closing(Plug(path)) as plug, closing(open_outlet(str(path), 4_000_000)) as outlet:
+        until(lambda: outlet.send(lines) or outlet.problem)
+        outlet.send(sentences(1))
+        assert read_up_to(sentences(1)[1], plug.far_end, outlet)
 
 
 def test_a_file_is_added_to(tmp_path):

@@ -45,7 +45,7 @@ class NmeaSettings:
 
 
 class Talker:
-    """Makes the sentences for each set of fixes. A target keeps its number for as long as it lives."""
+    """Makes the sentences for each set of fixes. A target keeps its number while it lives."""
 
     def __init__(self, settings: NmeaSettings):
         self.settings = settings

@@ -75,16 +75,14 @@ class _Backlog:
         self._waiting.update(fresh)
         return overtaken
 
-    def drain(self, write: Callable[[bytes], int]) -> None:
+    def drain(self, write: Callable[[bytes], int], at_a_time: int | None = None) -> None:
         """Write until `write` raises `BlockingIOError`. No sentence is ever cut."""
         with suppress(BlockingIOError):
             while self._unfinished or self._waiting:
-                if self._unfinished:
-                    self._unfinished = self._unfinished[write(self._unfinished) :]
-                else:
-                    kind = next(iter(self._waiting))
-                    line = self._waiting[kind].encode()
-                    self._unfinished = line[write(line) :]
+                kinds = [] if self._unfinished else list(self._waiting)[:at_a_time]
+                data = self._unfinished or ''.join(self._waiting[kind] for kind in kinds).encode()
+                self._unfinished = data[write(data) :]
+                for kind in kinds:
                     del self._waiting[kind]
 
 
@@ -169,7 +167,7 @@ class _Serial(Outlet):
             if self._port is not None:
                 if self._backlog.add(sentences):
                     self._report(f'{self._baud} baud is too slow for all sentences: skipping some')
-                self._backlog.drain(self._write)
+                self._backlog.drain(self._write, at_a_time=1)
         except (OSError, ValueError) as error:
             self.close()
             self._next_attempt = time.monotonic() + _REOPEN_S

@@ -53,7 +53,7 @@ class AdapterNode(BaseNode):
 
     def _absolute(self, pattern: str) -> str:
         if not set('{*') & set(pattern):
-            return self.resolve_topic_name(self._checked(pattern.strip()))
+            return self.resolve_topic_name(self.check_topic_name(pattern.strip()))
         return pattern if pattern.startswith('/') else f'{self.get_namespace()}/{pattern}'
 
     def _search(self) -> None:

@@ -124,7 +124,7 @@ def test_garbled_messages_are_counted(tmp_path, caplog):
 @pytest.mark.parametrize('release', [Stores.ROS2_HUMBLE, Stores.ROS2_JAZZY])
 def test_no_definitions_standard_type(tmp_path, release):
     message = standard(release).make(RANGE, header=header(5), range=8)
-    bag = record(tmp_path / 'bag', [('/uwb/A1', 6, message)], standard(release), 'db3')
+    bag = record(tmp_path / 'bag', [('/uwb/A1', 6, message)], standard(release).store, 'db3')
     assert table(read_floats(as_humble_wrote_it(bag))) == [(5, 'tag', 'A1', 8, None, None)]
 
 
@@ -138,7 +138,7 @@ def test_no_definitions_our_type(tmp_path):
 def test_no_definitions_other_type_is_looked_up(tmp_path, monkeypatch):
     types = Types(definitions=NESTED)
     message = types.make('lab/msg/Links', links=[{'id': 3, 'range': 8}])
-    bag = as_humble_wrote_it(record(tmp_path / 'bag', [('/links', 6, message)], types, 'db3'))
+    bag = as_humble_wrote_it(record(tmp_path / 'bag', [('/links', 6, message)], types.store, 'db3'))
     with pytest.raises(InputError, match=r'Links\.msg with --definitions'):
         read_all(bag, NESTED_MAPPING)
 

@@ -1,4 +1,4 @@
-"""ROS bags, read and written with no ROS. The modules here import `rosbags`, which takes a while."""
+"""ROS bags, read and written with no ROS. The modules here import `rosbags`, which is slow."""
 
 from pathlib import Path
 

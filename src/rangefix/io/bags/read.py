@@ -38,10 +38,14 @@ def read_bag(
             for topic, received, message in recording.messages(topics, progress)
             for row in readers[topic].rows(message, received)
         )
+        total = 0
         while batch := measurements_from(list(islice(rows, _BATCH_ROWS))):
             # Beyond the microsecond, a float of an epoch time holds only rounding errors.
             batch.time = np.round(batch.time, 6)
+            total += len(batch)
             yield batch
+    if not total:
+        raise InputError(f'{path} has messages on {topics[0].name}, but no readings in them')
 
 
 def read_fix_bag(path: Path | str) -> Iterator[list[Fix]]:

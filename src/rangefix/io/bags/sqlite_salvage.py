@@ -45,7 +45,8 @@ def _page_size(file: BinaryIO) -> int:
 
 
 def _topics(path: Path) -> dict[int, Topic]:
-    definitions, topics = {}, {}
+    definitions: dict[str, str] = {}
+    topics = {}
     uri = f'{path.resolve().as_uri()}?immutable=1'
     with closing(sqlite3.connect(uri, uri=True)) as database, suppress(sqlite3.Error, ValueError):
         # Lets SQLite open a file that is shorter than its header says.

@@ -90,11 +90,10 @@ class Storage:
         if not _head(path).startswith(ZSTD_MAGIC):
             return path
         copy = self._scratch_file()
-        with zstd.open(path) as packed, copy.open('wb') as plain:
-            # What is missing from the copy is noticed when that is opened.
-            with suppress(EOFError, zstd.ZstdError):
-                while block := packed.read1():
-                    plain.write(block)
+        # What is missing from the copy is noticed when that is opened.
+        with zstd.open(path) as packed, copy.open('wb') as out, suppress(EOFError, zstd.ZstdError):
+            while block := packed.read1():
+                out.write(block)
         return copy
 
     def _with_journal_applied(self, path: Path) -> Path:
