@@ -12,6 +12,8 @@ from rangefix.errors import InputError
 from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.learn import learn_range_sensor
 from rangefix.estimate.methods import estimate
+from rangefix.estimate.score import CORRUPTED_SCORE
+from rangefix.estimate.sensor import RangeSensor
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.units import unit_hint
 from rangefix.limits import MAX_METRES, SHORTEST_RANGE_M
@@ -85,17 +87,26 @@ def locate(
     if alpha is not None and alpha > len(usable):
         raise InputError(f'alpha is {alpha}, but there are only {len(usable)} targets')
 
-    hint = unit_hint(geometry, usable)
-    if hint:
-        _log.warning('%s', hint)
-        usable[:] = np.nan
-    sensor = learn_range_sensor(geometry, usable, link_sigmas, noise=noise)
+    sensor = learn_range_sensor(
+        geometry, usable, link_sigmas, noise=noise, common=method == 'robust'
+    )
     # No distance is negative: what reads below that of 0 m is nearer the truth when raised to it.
     np.maximum(usable, min(sensor.offset_m, 0.0), out=usable)
     solutions = estimate(geometry, usable, sensor, link_sigmas, method=method, alpha=alpha)
-    if hint:
+    if _seems_off(geometry, sensor, solutions) and (hint := unit_hint(geometry, usable)):
+        _log.warning('%s', hint)
+        solutions = estimate(geometry, usable * np.nan, sensor, alpha=alpha)
         solutions.reasons[:] = hint
     return _fixes(solutions, geometry, dropped, RangeModel(**vars(sensor)))
+
+
+def _seems_off(geometry: Geometry, sensor: RangeSensor, solutions: Solutions) -> bool:
+    """Whether the ranges fit badly enough to make a check of their unit worth its time."""
+    size = geometry.size
+    is_poor = sensor.sigma(np.array(size)) + abs(sensor.expected(np.array(size)) - size) > size / 20
+    return bool(
+        is_poor or 3 * np.count_nonzero(solutions.scores > CORRUPTED_SCORE) >= len(solutions.scores)
+    )
 
 
 def _fixes(solutions: Solutions, geometry: Geometry, dropped: int, model: RangeModel) -> Fixes:

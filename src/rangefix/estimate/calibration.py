@@ -10,10 +10,11 @@ from itertools import product
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.estimate.batched import damped_inverse, gram, middle
 from rangefix.estimate.links import Links
 from rangefix.estimate.mixture import inlier_probability
 from rangefix.estimate.sensor import RangeSensor
-from rangefix.estimate.uncertainty import whitened_jacobians
+from rangefix.estimate.uncertainty import Fit
 
 _MOST_ROUNDS = 15
 _SCALE_SPREAD = 0.05
@@ -53,10 +54,13 @@ def calibrate(
     `least_noise`, unless that is None.
     """
     sensor, biases = start.sensor, start.anchor_bias_m
-    typical = max(float(np.median(links.lengths()[links.heard])), 1e-6)
+    typical = max(middle(links.readings[links.heard > 0]), 1e-3)
+    learned = 1.0 if links.given_sigmas is None else np.isnan(links.given_sigmas)
     freedom = np.inf
     for _ in range(_MOST_ROUNDS):
-        corrected = replace(links, readings=links.readings - biases[links.columns], sensor=sensor)
+        corrected = replace(
+            links, readings=links.readings - biases[links.columns.T].T, sensor=sensor
+        )
         noise = float(sensor.sigma(np.array(typical)))
         step = _Linearised(corrected, positions)
         now = np.concatenate([[sensor.scale - 1, sensor.offset_m], biases if by_anchor else []])
@@ -67,15 +71,15 @@ def calibrate(
         scale = float(np.clip(sensor.scale + change[0], 0.5, 2.0))
         sensor = replace(sensor, scale=scale, offset_m=float(sensor.offset_m + change[1]))
         biases = biases + change[2:] if by_anchor else biases
-        shares = step.redundancies * np.isnan(links.given_sigmas)
+        shares = step.redundancies * learned
         if least_noise is not None and shares.sum() >= _FEWEST_FOR_NOISE:
             freedom = float(shares.sum())
-            squares = step.weights * (shares > 0) * errors**2 / _KEPT_VARIANCE
+            squares = learned * errors**2 / _KEPT_VARIANCE
             # Falling slowly lets the positions keep up, so that good links are not lost on the way.
             least = max(least_noise, noise / 4)
             sensor = _with_noise(sensor, squares, shares, step.misfit.distances, typical, least)
         moved = abs(change[0]) * typical + np.abs(change[1:]).max()
-        if abs(sensor.sigma(np.array(typical)) / noise - 1) < 0.02 and moved < 0.1 * noise:
+        if abs(sensor.sigma(np.array(typical)) / noise - 1) < 0.05 and moved < 0.3 * noise:
             break
     return Calibration(_cautious(sensor, freedom), biases)
 
@@ -85,40 +89,44 @@ class _Linearised:
 
     def __init__(self, links: Links, positions: Floats):
         self.links = links
-        self.misfit = links.misfit(positions)
-        weights = inlier_probability(self.misfit.residuals) * links.heard
+        self.misfit, weights, _, jacobians = Fit.at(links, positions, robust=True)
         # A few links that agree by chance say nothing about the sensor.
         is_located = weights.sum(axis=1) > np.maximum(links.dimensions, 0.45 * links.counts)
         self.weights = weights * is_located[:, None]
-        self.jacobians = whitened_jacobians(links, positions, self.misfit, self.weights)
-        information = self.jacobians.swapaxes(1, 2) @ self.jacobians
+        self.jacobians = jacobians * is_located[:, None, None]
         reach = (self.misfit.distances + self.misfit.sigmas).max(axis=1)
-        damping = 25 / reach**2 + 1e-12 * np.einsum('nii->n', information)
-        information += damping[:, None, None] * np.eye(links.dimensions)
-        self.shifts = self.jacobians @ np.linalg.inv(information)
+        inverse = damped_inverse(gram(self.jacobians), 25 / reach**2)
+        self.shifts = np.einsum('nki,nij->nkj', self.jacobians, inverse, order='F')
         leverages = np.einsum('nki,nki->nk', self.shifts, self.jacobians)
         self.redundancies = self.weights * np.maximum(1 - leverages, 0.0)
 
     def solve(self, now: Floats, spreads: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the change in scale, offset and biases, the positions' moves, and the errors left.
 
-        `spreads` has a row of prior standard deviations for each hypothesis.
+        `spreads` has a row of prior standard deviations for each hypothesis. The errors are in
+        metres, scaled by √weight.
         """
-        distances, sigmas, residuals = self.misfit
+        _, distances, sigmas, residuals = self.misfit
         roots = np.sqrt(self.weights)
-        of_anchor = self.links.columns[..., None] == np.arange(len(now) - 2)
-        effects = np.dstack([distances, np.ones_like(distances), of_anchor])
-        whitened = effects * (roots / sigmas)[..., None]
-        absorbed = self.shifts.swapaxes(1, 2) @ whitened
-        visible = (whitened - self.jacobians @ absorbed).reshape(-1, len(now))
-        information = visible.T @ visible
-        pull = visible.T @ (roots * residuals).ravel() + information @ now
-        change = _averaged_estimate(information, pull, spreads) - now
+        scales = roots / sigmas
+        of_anchors = [scales * (self.links.columns == anchor) for anchor in range(len(now) - 2)]
+        columns = [distances * scales, scales, *of_anchors, roots * residuals]
+        whitened = np.array([column.T for column in columns]).T
+        absorbed = np.einsum('nki,nkp->nip', self.shifts, whitened, order='F')
+        visible = whitened - np.einsum('nki,nip->nkp', self.jacobians, absorbed, order='F')
+        flat = visible.T.reshape(len(columns), -1)
+        products = flat @ flat.T
+        information = products[:-1, :-1]
+        change = (
+            _averaged_estimate(information, products[-1, :-1] + information @ now, spreads) - now
+        )
 
-        errors = residuals * sigmas - effects @ change
-        moves = np.einsum('nki,nk->ni', self.shifts, errors * roots / sigmas)
-        explained = np.einsum('nki,ni->nk', self.jacobians, moves) * sigmas / (roots + 1e-100)
-        return change, moves, errors - explained
+        mix = np.append(-change, 1.0)
+        return (
+            change,
+            np.einsum('nip,p->ni', absorbed, mix),
+            (mix @ flat).reshape(sigmas.T.shape).T * sigmas,
+        )
 
 
 def _prior_spreads(typical: float, noise: float, common: bool, anchors: int) -> Floats:
@@ -149,9 +157,9 @@ def _with_noise(
     least: float,
 ) -> RangeSensor:
     """Fit σ₀ and ρ to squared errors that are each worth `shares` of a degree of freedom."""
-    profiles = 1 + _SHAPES[:, None] * ((distances.ravel() / typical) ** 2 - 1)
-    variances = np.maximum((squares.ravel() / profiles).sum(axis=1) / shares.sum(), least**2)
-    evidence = -0.5 * (shares.sum() * np.log(variances) + np.log(profiles) @ shares.ravel())
+    profiles = 1 + _SHAPES[:, None] * ((distances.T.ravel() / typical) ** 2 - 1)
+    variances = np.maximum((squares.T.ravel() / profiles).sum(axis=1) / shares.sum(), least**2)
+    evidence = -0.5 * (shares.sum() * np.log(variances) + np.log(profiles) @ shares.T.ravel())
     if variances.max() == least**2:
         return replace(sensor, noise_m=least, noise_per_m=0.0)
     chances = np.exp(evidence - evidence.max())

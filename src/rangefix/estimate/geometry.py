@@ -37,6 +37,11 @@ class Geometry:
     def dimensions(self) -> int:
         return self.anchors.shape[-1]
 
+    @property
+    def size(self) -> float:
+        """The root mean square distance of the anchors from the centre."""
+        return float(np.sqrt(np.nansum(self.anchors**2) / max(self.anchors[..., 0].size, 1)))
+
     def take(self, targets: Ints) -> 'Geometry':
         """Return the geometry of some of the targets."""
         anchors = self.anchors[targets] if self.anchors.ndim == 3 else self.anchors

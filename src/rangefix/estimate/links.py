@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rangefix.arrays import Bools, Floats, Ints
+from rangefix.arrays import Floats, Ints
+from rangefix.estimate.batched import take
 from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.sensor import Sensor
 
@@ -13,12 +14,16 @@ _NEAREST_M = 1e-9
 
 
 class Misfit(NamedTuple):
-    """A position against each of its links, all (..., k)."""
+    """Positions against each of their links."""
 
+    offsets: Floats
+    """(n, k, r) from the far ends."""
     distances: Floats
+    """(n, k)"""
     sigmas: Floats
+    """(n, k)"""
     residuals: Floats
-    """In units of `sigmas`, positive where the link seems too long, and 0 where not heard."""
+    """(n, k) in sigmas, positive where the link seems too long, and 0 where it was not heard."""
 
 
 @dataclass(frozen=True)
@@ -26,18 +31,21 @@ class Links:
     """Each target's heard links, shortest first, padded to a common number k.
 
     Packing makes the cost follow the anchors heard and not those configured. Sorting makes every
-    result independent of the anchors' order. Indexing selects targets.
+    result independent of the anchors' order.
     """
 
     ends: Floats
-    """(n, r, k) positions of the far ends."""
+    """(n, k, r) positions of the far ends."""
     drop_squared: Floats
     readings: Floats
-    given_sigmas: Floats
-    """NaN where the sensor's own applies."""
-    heard: Bools
+    heard: Floats
+    """1 for a link, 0 for padding."""
+    counts: Ints
+    """(n,) links heard."""
     columns: Ints
     """Where each link stood in the caller's (n, m) arrays."""
+    given_sigmas: Floats | None
+    """NaN where the sensor's own applies."""
     sensor: Sensor
     sign: float
     """1 if readings rise with distance, else -1."""
@@ -47,78 +55,88 @@ class Links:
         cls, geometry: Geometry, readings: Floats, sensor: Sensor, sigmas: Floats | None = None
     ) -> 'Links':
         """Pack (n, m) readings, in which whatever is not finite is a missing link."""
-        one_metre = np.ones(1)
-        sign = -1.0 if sensor.slope(one_metre)[0] < 0 else 1.0
-        heard = np.isfinite(readings)
-        order = np.argsort(np.where(heard, sign * readings, np.inf), axis=1, kind='stable')
-        columns = order[:, : heard.sum(axis=1).max(initial=0)]
+        near, far = sensor.expected(np.array([1.0, 100.0]))
+        sign = 1.0 if far >= near else -1.0
+        finite = np.isfinite(readings)
+        counts = finite.sum(axis=1)
+        order = np.where(finite, sign * readings, np.inf).argsort(axis=1, kind='stable')
+        columns = np.asfortranarray(order[:, : counts.max(initial=0)])
         packed = np.arange(len(readings))[:, None], columns
-        heard = heard[packed]
-        ends = geometry.anchors[packed if geometry.anchors.ndim == 3 else columns]
-        drops = geometry.drop_squared[packed if geometry.drop_squared.ndim == 2 else columns]
-        given = np.full(heard.shape, np.nan) if sigmas is None else sigmas[packed]
+        heard = (np.arange(columns.shape[1])[:, None] < counts).T
+
+        def padded(values: Floats, padding: float, mask: Any = heard) -> Floats:
+            return np.asfortranarray(np.where(mask, values, padding))
+
+        anchors, drops = geometry.anchors, geometry.drop_squared
+        ends = anchors[packed] if anchors.ndim == 3 else anchors.T.take(columns.T, axis=1).T
+        has_sigmas = sigmas is not None and (sigmas > 0).any()
+        given = sigmas[packed] if sigmas is not None and has_sigmas else None
         return cls(
-            np.ascontiguousarray(np.where(heard[:, None], ends.swapaxes(1, 2), 0.0)),
-            np.where(heard, drops, 0.0),
-            np.where(heard, readings[packed], sensor.expected(one_metre)),
-            np.where(heard & np.isfinite(given) & (given > 0), given, np.nan),
-            heard,
+            padded(ends, 0.0, heard[..., None]),
+            padded(drops[packed if drops.ndim == 2 else columns], 0.0),
+            padded(readings[packed], near),
+            heard.astype(float),
+            counts,
             columns,
+            None
+            if given is None
+            else padded(given, np.nan, heard & (given > 0) & (given < np.inf)),
             sensor,
             sign,
         )
 
     def __len__(self) -> int:
-        return len(self.heard)
+        return len(self.counts)
 
-    def __getitem__(self, rows: Any) -> 'Links':
+    def take(self, rows: Ints) -> 'Links':
+        """Return the links of some targets, which may be repeated."""
         return Links(
-            self.ends[rows],
-            self.drop_squared[rows],
-            self.readings[rows],
-            self.given_sigmas[rows],
-            self.heard[rows],
-            self.columns[rows],
+            take(self.ends, rows),
+            take(self.drop_squared, rows),
+            take(self.readings, rows),
+            take(self.heard, rows),
+            self.counts[rows],
+            take(self.columns, rows),
+            None if self.given_sigmas is None else take(self.given_sigmas, rows),
             self.sensor,
             self.sign,
         )
 
-    @property
-    def dimensions(self) -> int:
-        return self.ends.shape[-2]
+    def for_each(self, positions: Floats) -> tuple['Links', Floats]:
+        """Flatten (n, c, r) positions, and repeat each target's links to match."""
+        n, c, r = positions.shape
+        links = self if c == 1 else self.take(np.arange(n * c) // c)
+        return links, np.asfortranarray(positions.reshape(n * c, r))
 
     @property
-    def counts(self) -> Ints:
-        return self.heard.sum(axis=-1)
+    def dimensions(self) -> int:
+        return self.ends.shape[-1]
 
     def lengths(self) -> Floats:
         """Return the distances that the readings stand for."""
-        return self.sensor.distance(self.readings)
+        return np.asfortranarray(self.sensor.distance(self.readings))
 
     def sigmas(self, distances: Floats) -> Floats:
         own = self.sensor.sigma(distances)
-        return np.where(np.isnan(self.given_sigmas), own, self.given_sigmas)
+        given = self.given_sigmas
+        return own if given is None else np.where(np.isnan(given), own, given)
 
     def misfit(self, positions: Floats) -> Misfit:
-        """Compare (..., r) positions with the links. Use `links[:, None]` for several a target."""
-        squared = self.drop_squared
-        for axis in range(self.dimensions):
-            squared = squared + (positions[..., axis, None] - self.ends[..., axis, :]) ** 2
+        """Compare (n, r) positions with the links."""
+        offsets = positions[:, None] - self.ends
+        squared = np.einsum('nki,nki->nk', offsets, offsets) + self.drop_squared
         distances = np.sqrt(squared) + _NEAREST_M
         sigmas = self.sigmas(distances)
-        errors = self.readings - self.sensor.expected(distances)
-        return Misfit(distances, sigmas, errors / sigmas * (self.sign * self.heard))
+        expected = self.sensor.expected(distances)
+        errors = self.readings - expected if self.sign > 0 else expected - self.readings
+        return Misfit(offsets, distances, sigmas, errors / sigmas * self.heard)
 
     def gains(self, misfit: Misfit) -> Floats:
         """Return how many sigmas a metre of distance is worth on each link."""
         return np.abs(self.sensor.slope(misfit.distances)) / misfit.sigmas
 
-    def directions(self, positions: Floats, misfit: Misfit) -> Floats:
-        """Return the (n, r, k) gradients of the distances."""
-        return (positions[..., None] - self.ends) / misfit.distances[..., None, :]
-
-    def unpack(self, values: Any, width: int) -> Any:
+    def unpack(self, values: Floats, width: int) -> Floats:
         """Spread (n, k) values back over the caller's columns, with zeros for the rest."""
-        spread = np.zeros((len(self), width), dtype=values.dtype)
-        np.put_along_axis(spread, self.columns, values * self.heard, axis=1)
+        spread = np.zeros((len(self), width))
+        spread[np.arange(len(self))[:, None], self.columns] = values * self.heard
         return spread

@@ -12,11 +12,15 @@ _TOO_LONG_SHARE = 0.9
 _OUTLIER_ONSET = 4.0
 """Outliers are rare below this size. Above it their density falls as size^-1.5."""
 
+_GOOD_PEAK = (1 - _OUTLIER_SHARE) / (2 * np.pi) ** 0.5
+_LONG_FACTOR = _OUTLIER_SHARE * _TOO_LONG_SHARE * _OUTLIER_ONSET**0.5 / 2
+_SHORT_FACTOR = _OUTLIER_SHARE * (1 - _TOO_LONG_SHARE) * _OUTLIER_ONSET**0.5 / 2
 
-def log_density(residuals: Floats) -> Floats:
-    """Return the log of the mixture's density."""
+
+def log_density(residuals: Floats, sigmas: Floats | float = 1.0) -> Floats:
+    """Return the log of the mixture's density, per unit of the reading if `sigmas` are given."""
     good, bad = _densities(residuals)
-    return np.log(good + bad)
+    return np.log((good + bad) / sigmas)
 
 
 def inlier_probability(residuals: Floats) -> Floats:
@@ -28,8 +32,7 @@ def inlier_probability(residuals: Floats) -> Floats:
 def _densities(residuals: Floats) -> tuple[Floats, Floats]:
     squared = residuals**2
     # The cap keeps exp() off its slow path for underflow.
-    good = (1 - _OUTLIER_SHARE) / np.sqrt(2 * np.pi) * np.exp(-0.5 * np.minimum(squared, 400.0))
-    spread = 1 + squared / _OUTLIER_ONSET**2
-    size = np.abs(residuals) / (2 * _OUTLIER_ONSET**2 * spread * np.sqrt(np.sqrt(spread)))
-    side = np.where(residuals > 0, _TOO_LONG_SHARE, 1 - _TOO_LONG_SHARE)
-    return good, _OUTLIER_SHARE * side * size
+    good = _GOOD_PEAK * np.exp(-0.5 * np.minimum(squared, 400.0))
+    spread = squared + _OUTLIER_ONSET**2
+    sided = np.maximum(_LONG_FACTOR * residuals, -_SHORT_FACTOR * residuals)
+    return good, sided / (spread * np.sqrt(np.sqrt(spread)))

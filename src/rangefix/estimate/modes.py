@@ -1,24 +1,25 @@
 """The places where a target may be, and how likely each is."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rangefix.arrays import Floats
+from rangefix.arrays import Floats, Ints
+from rangefix.estimate.batched import damped_inverse, take
 from rangefix.estimate.links import Links
-from rangefix.estimate.mixture import inlier_probability, log_density
+from rangefix.estimate.mixture import log_density
 from rangefix.estimate.refine import refine
 from rangefix.estimate.starts import Frame, intersections
-from rangefix.estimate.uncertainty import local_covariances, whitened_jacobians
+from rangefix.estimate.uncertainty import Fit, local_covariances
 
-_CANDIDATES_REFINED = 10
+_CANDIDATES_REFINED = 12
+_ROBUST_STEPS = 6
 _SAME_MODE_SIGMAS = 1.0
 _WRONG_SIDE_PENALTY = 20.0
 _FLAT_RATIO = 0.3
 
 
-@dataclass(frozen=True)
-class Modes:
+class Modes(NamedTuple):
     """Local best fits, c for each target, likeliest first."""
 
     positions: Floats
@@ -31,60 +32,59 @@ class Modes:
     """(n, c) probabilities, which sum to 1. A repeat of a likelier mode has 0."""
     separations: Floats
     """(n, c) distance from the first mode, in its standard deviations."""
-
-
-def refine_each(links: Links, starts: Floats, *, robust: bool, most_steps: int = 25) -> Floats:
-    """Refine (n, c, r) starts."""
-    each = links[np.repeat(np.arange(len(links)), starts.shape[1])]
-    fits = refine(each, starts.reshape(-1, links.dimensions), robust=robust, most_steps=most_steps)
-    return fits.reshape(starts.shape)
+    residuals: Floats
+    """(n, k) at the first mode, in sigmas."""
+    jacobians: Floats
+    """(n, k, r) at the first mode, in sigmas a metre."""
 
 
 def consensus(links: Links, plain_fits: Floats) -> Floats:
     """Return (n, c, r) robust fits, from the plain ones and the points that most links agree on."""
     candidates = intersections(links)
     if candidates.shape[1] > _CANDIDATES_REFINED:
-        costs = -log_likelihoods(links[:, None], candidates)
-        # A target with few links has its subsets repeated, and the repeats would crowd out rivals.
-        order = np.argsort(costs, axis=1, kind='stable')
         rows = np.arange(len(links))[:, None]
-        ranked = candidates[rows, order]
-        repeats = np.zeros(order.shape, dtype=bool)
+        ranked = candidates[rows, (-log_likelihoods(links, candidates)).argsort(axis=1)]
+        # A target with few links has its subsets repeated, and the repeats would crowd out rivals.
+        repeats = np.zeros(ranked.shape[:2], dtype=bool)
         repeats[:, 1:] = (ranked[:, 1:] == ranked[:, :-1]).all(axis=-1)
-        candidates = ranked[
-            rows, np.argsort(repeats, axis=1, kind='stable')[:, :_CANDIDATES_REFINED]
-        ]
-    return refine_each(links, np.concatenate([plain_fits, candidates], axis=1), robust=True)
+        candidates = ranked[rows, repeats.argsort(axis=1, kind='stable')[:, :_CANDIDATES_REFINED]]
+    starts = np.concatenate([plain_fits, candidates], axis=1)
+    return refine(links, starts, robust=True, most_steps=_ROBUST_STEPS)
 
 
 def log_likelihoods(links: Links, positions: Floats) -> Floats:
-    """Return the log density of all a target's readings, good or not, at each position."""
-    misfit = links.misfit(positions)
-    return ((log_density(misfit.residuals) - np.log(misfit.sigmas)) * links.heard).sum(axis=-1)
+    """Return the (n, c) log density of a target's readings, good or not, at (n, c, r) positions."""
+    each, flat = links.for_each(positions)
+    misfit = each.misfit(flat)
+    densities = log_density(misfit.residuals, misfit.sigmas)
+    return (densities * each.heard).sum(axis=1).reshape(positions.shape[:2])
 
 
 def weigh_modes(links: Links, fits: Floats, log_priors: Floats, *, robust: bool) -> Modes:
     """Rank (n, c, r) fits by their evidence: the likelihood times the volume that it holds for."""
-    n, c, r = fits.shape
-    each, flat = links[np.repeat(np.arange(n), c)], fits.reshape(-1, r)
-    misfit = each.misfit(flat)
-    inliers = each.heard * (inlier_probability(misfit.residuals) if robust else 1.0)
-    jacobians = whitened_jacobians(each, flat, misfit, inliers)
-    covariances = local_covariances(each, misfit, jacobians, inliers)
-    densities = log_density(misfit.residuals) if robust else -0.5 * misfit.residuals**2
-    heights = ((densities - np.log(misfit.sigmas)) * each.heard).sum(axis=1)
-    volumes = 0.5 * np.linalg.slogdet(covariances)[1]
-    evidence = (heights + volumes).reshape(n, c) + log_priors
+    n, c, _ = fits.shape
+    each, flat = links.for_each(fits)
+    fit = Fit.at(each, flat, robust=robust)
+    _, distances, sigmas, residuals = fit.misfit
+    reach = ((distances + 1 / (each.gains(fit.misfit) + 1e-12)) * each.heard).max(axis=1)
+    covariances, volumes = local_covariances(fit, reach)
+    if c == 1:
+        only = covariances[:, None], fit.weights[:, None], np.ones((n, 1)), np.zeros((n, 1))
+        return Modes(flat[:, None], *only, residuals, fit.jacobians)
 
-    order = np.arange(n)[:, None], np.argsort(-evidence, axis=1, kind='stable')
-    fits, evidence = fits[order], evidence[order]
-    covariances = covariances.reshape(n, c, r, r)[order]
+    densities = log_density(residuals, sigmas) if robust else -0.5 * residuals**2 - np.log(sigmas)
+    evidence = (densities * each.heard).sum(axis=1) + volumes + log_priors.ravel()
+    order: Ints = (-evidence).reshape(n, c).argsort(axis=1) + c * np.arange(n)[:, None]
+    fits, evidence, best = flat[order], evidence[order], order[:, 0]
     gaps = fits[:, None] - fits[:, :, None]
-    apart = np.sqrt(np.abs(((gaps @ np.linalg.inv(covariances)) * gaps).sum(axis=-1)))
-    repeats = np.triu(apart < _SAME_MODE_SIGMAS, 1).any(axis=1)
+    precisions = damped_inverse(covariances, np.zeros(n * c))[order]
+    apart = np.sqrt(np.abs(np.einsum('nabi,nabi->nab', gaps @ precisions, gaps)))
+    is_later = np.arange(c)[:, None] < np.arange(c)
+    repeats = ((apart < _SAME_MODE_SIGMAS) & is_later).any(axis=1)
     shares = np.exp(np.maximum(evidence - evidence[:, :1], -200.0)) * ~repeats
     shares /= shares.sum(axis=1, keepdims=True)
-    return Modes(fits, covariances, inliers.reshape(n, c, -1)[order], shares, apart[:, 0])
+    of_best = take(residuals, best), take(fit.jacobians, best)
+    return Modes(fits, covariances[order], fit.weights[order], shares, apart[:, 0], *of_best)
 
 
 def side_log_priors(frame: Frame, positions: Floats, side: str) -> Floats:

@@ -8,6 +8,7 @@ whichever position suits it.
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.estimate.batched import middle
 from rangefix.estimate.links import Links
 from rangefix.estimate.mixture import log_density
 from rangefix.estimate.refine import refine
@@ -16,42 +17,52 @@ from rangefix.estimate.starts import intersections
 _LEVELS_A_DECADE = 7
 USUAL_NOISE = 0.03
 """As a share of the layout's size. Any less is equally likely; more is ever less so."""
-_MOST_TRIMS = 5
+_MOST_TRIMS = 4
+_AMPLE_FREEDOM = 24
 
 
 def trimmed_fits(links: Links, plain: Floats) -> Floats:
     """Return (n, c, r) fits: the `plain` ones, and to ever fewer of the links that agree best."""
-    n, r = len(links), links.dimensions
+    n, k, r = links.ends.shape
     most_dropped = np.maximum(np.minimum(links.counts - r, links.counts // 2), 1)
     trims = min(int(most_dropped.max()), _MOST_TRIMS)
-    dropped = np.ceil(most_dropped[:, None] * np.arange(1, trims + 1) / trims).astype(int)
-    last_kept = (links.counts[:, None] - dropped - 1)[:, None]
+    dropped = -(most_dropped[:, None] * np.arange(1, trims + 1) // -trims)
+    last_kept = links.counts[:, None] - dropped - 1
 
     candidates = np.concatenate([plain, intersections(links)], axis=1)
-    squares = links[:, None].misfit(candidates).residuals ** 2
-    squares = np.where(links.heard[:, None], squares, np.inf)
-    sums = np.take_along_axis(np.sort(squares, axis=-1).cumsum(axis=-1), last_kept, axis=-1)
-    best = np.arange(n)[:, None], sums.argmin(axis=1)
-    kept = squares[best].argsort(axis=-1).argsort(axis=-1) <= last_kept.swapaxes(1, 2)
-    trimmed = refine(
-        links[np.repeat(np.arange(n), trims)],
-        candidates[best].reshape(-1, r),
-        weights=kept.reshape(n * trims, -1),
-        most_steps=4,
-    )
-    return np.concatenate([plain, trimmed.reshape(n, trims, r)], axis=1)
+    each, flat = links.for_each(candidates)
+    residuals = each.misfit(flat).residuals
+    squares = np.where(each.heard, residuals**2, np.inf).reshape(n, -1, k)
+    rows = np.arange(n)[:, None]
+    sums = np.sort(squares, axis=-1).cumsum(axis=-1)[rows, :, last_kept]
+    # Any r links fit exactly. Of such ties, take the one that leaves the others too long.
+    sums += 1e-6 * np.maximum(0.1 * residuals, -residuals).sum(axis=1).reshape(n, 1, -1)
+    best = rows, sums.argmin(axis=-1)
+    kept = squares[best].argsort(axis=-1).argsort(axis=-1) <= last_kept[..., None]
+    trimmed = refine(links, candidates[best], weights=1.0 * kept.reshape(-1, k), most_steps=2)
+    return np.concatenate([plain, trimmed], axis=1)
 
 
 def level_posterior(links: Links, fits: Floats, least: float) -> tuple[Floats, Floats]:
-    """Return factors on the links' sigmas, from `least` to 1, and the probability of each.
+    """Return factors on the links' sigmas, from `least` up, and the probability of each.
 
     The sigmas should be about as large as the layout.
     """
-    levels = np.geomspace(least, 1.0, int(-_LEVELS_A_DECADE * np.log10(least)) + 2)
-    misfit = links[:, None].misfit(fits)
-    residuals = misfit.residuals / levels[:, None, None, None]
-    heights = ((log_density(residuals) - np.log(misfit.sigmas)) * links.heard[:, None]).sum(axis=-1)
+    each, flat = links.for_each(fits)
+    misfit = each.misfit(flat)
     freedom = (links.counts - links.dimensions).sum()
+    most = 1.0
+    if freedom >= _AMPLE_FREEDOM:
+        # No level far from what the fits leave over can win.
+        left = np.sort(np.where(each.heard, np.abs(misfit.residuals), np.inf), axis=1)
+        first_spare = left[:, links.dimensions].reshape(fits.shape[:2]).min(axis=1)
+        least = min(max(least, middle(first_spare) / 3), 0.1)
+        most = min(max(np.abs(misfit.residuals).max(), 10 * least), most)
+    levels = least * (most / least) ** np.linspace(
+        0, 1, int(_LEVELS_A_DECADE * np.log10(most / least)) + 2
+    )
+    densities = log_density(misfit.residuals.T / levels[:, None, None], misfit.sigmas.T)
+    heights = (densities * each.heard.T).sum(axis=1).reshape(len(levels), *fits.shape[:2])
     evidence = heights.max(axis=-1).sum(axis=-1) - freedom * np.log(levels)
     evidence -= 0.5 * (np.maximum(np.log(levels / USUAL_NOISE), 0.0) / 0.6) ** 2
     shares = np.exp(evidence - evidence.max())

@@ -3,11 +3,14 @@
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.estimate.batched import damped_inverse, gram, take
 from rangefix.estimate.links import Links
 from rangefix.estimate.mixture import inlier_probability
 
-_SETTLED = 0.02
+_SETTLED = 0.15
 """A step shorter than this many standard deviations is the last."""
+_WORTH_DROPPING = 100
+"""Setting settled positions aside costs about as much as refining this many once more."""
 
 
 def refine(
@@ -16,48 +19,52 @@ def refine(
     *,
     robust: bool = False,
     weights: Floats | None = None,
-    most_steps: int = 25,
+    most_steps: int = 20,
 ) -> Floats:
-    """Return the (n, r) local best fits reached from `starts`.
+    """Return the (n, c, r) local best fits that are reached from as many `starts`.
 
-    Links count by `weights`, equally by default. With `robust`, each step also weighs them by
-    their chance of being good.
+    Only the links with a 1 in the (n · c, k) `weights` count; all by default. With `robust`, each step also weighs
+    them by their chance of being good.
     """
-    positions = starts.copy()
-    moving = np.arange(len(links))
-    link_weights = links.heard * (1.0 if weights is None else weights)
-    previous, stride = np.zeros_like(starts), np.ones(len(links))
+    links, current = links.for_each(starts)
+    fits, rows = np.empty_like(current), np.arange(len(links))
+    weights = links.heard if weights is None else links.heard * np.asfortranarray(weights)
+    last, strides = np.zeros_like(current), np.ones(len(links))
     for _ in range(most_steps):
-        steps, descent = _steps(links, positions[moving], link_weights, robust)
+        steps, descent, longest = _steps(links, current, weights, robust)
         # Large residuals make the steps swing back and forth; shorter ones settle.
-        stride = np.where(np.einsum('ni,ni->n', descent, previous) < 0, 0.6 * stride, stride)
-        previous = steps * stride[:, None]
-        positions[moving] += previous
-        stride = np.minimum(1.2 * stride, 1.0)
-        going = np.einsum('ni,ni->n', descent, steps) > _SETTLED**2
-        if not going.any():
+        swings = (descent * last).sum(axis=1) < 0
+        strides = np.minimum(strides * np.where(swings, 0.6, 1.3), 1.0)
+        limits = longest / np.maximum(np.sqrt((steps**2).sum(axis=1)), longest)
+        last = steps * (strides * limits)[:, None]
+        current = current + last
+
+        strides *= (descent * steps).sum(axis=1) > _SETTLED**2
+        going = strides.nonzero()[0]
+        if not len(going):
             break
-        if not going.all():
-            moving, links, link_weights = moving[going], links[going], link_weights[going]
-            previous, stride = previous[going], stride[going]
-    return positions
+        if len(rows) - len(going) > _WORTH_DROPPING:
+            fits[rows] = current
+            links = links.take(going)
+            rows, current, last, weights, strides = (
+                take(part, going) for part in (rows, current, last, weights, strides)
+            )
+    fits[rows] = current
+    return fits.reshape(starts.shape)
 
 
-def _steps(links: Links, positions: Floats, weights: Floats, robust: bool) -> tuple[Floats, Floats]:
-    """Return the Gauss-Newton steps, and the direction of steepest descent."""
+def _steps(links: Links, positions: Floats, weights: Floats, robust: bool) -> tuple[Floats, ...]:
+    """Return the Gauss-Newton steps, the directions of steepest descent, and the longest step."""
     misfit = links.misfit(positions)
-    if robust:
-        weights = weights * inlier_probability(misfit.residuals)
-    gains = links.gains(misfit)
-    directions = links.directions(positions, misfit)
-    pulls = weights * gains * misfit.residuals
-    descent = np.einsum('nik,nk->ni', directions, pulls)
-    information = (directions * (weights * gains**2)[:, None]) @ directions.swapaxes(1, 2)
+    roots = np.sqrt(weights * inlier_probability(misfit.residuals)) if robust else weights
+    scales = roots * links.gains(misfit) / misfit.distances
+    pulls = roots * scales * misfit.residuals
+    descent = np.einsum('nki,nk->ni', misfit.offsets, pulls)
     # Circles that fall short of each other curve the cost where the gradients say nothing.
-    bending = np.maximum(-(pulls / misfit.distances).sum(axis=1), 0.0)
-    damping = bending + 1e-12 * np.einsum('nii->n', information) + 1e-30
-    information += damping[:, None, None] * np.eye(links.dimensions)
-    steps = np.linalg.solve(information, descent[..., None])[..., 0]
-    longest = 0.5 * (misfit.distances * links.heard).max(axis=1)
-    lengths = np.sqrt(np.einsum('ni,ni->n', steps, steps))
-    return steps * (longest / np.maximum(lengths, longest))[:, None], descent
+    bending = np.maximum(-pulls.sum(axis=1), 0.0)
+    inverse = damped_inverse(gram(misfit.offsets * scales[..., None]), bending)
+    return (
+        np.einsum('nij,nj->ni', inverse, descent),
+        descent,
+        0.5 * (misfit.distances * links.heard).max(axis=1),
+    )

@@ -47,7 +47,7 @@ class RangeSensor:
         return self.scale * distances + self.offset_m
 
     def slope(self, distances: Floats) -> Floats:
-        return np.full(np.shape(distances), self.scale)
+        return np.full_like(distances, self.scale, dtype=float)
 
     def sigma(self, distances: Floats) -> Floats:
         return np.sqrt(self.noise_m**2 + (self.noise_per_m * distances) ** 2)

@@ -1,44 +1,60 @@
 """How well a position is known: its covariance, and its protection radius."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.estimate.batched import gram, principal_axes
 from rangefix.estimate.links import Links, Misfit
+from rangefix.estimate.mixture import inlier_probability
 
 _UNNOTICED_SIGMAS = 6.0
 """A fault that shows this large in the residuals is noticed 19 times in 20."""
 _NOISE_SIGMAS = 3.0
 
 
-def whitened_jacobians(links: Links, positions: Floats, misfit: Misfit, weights: Floats) -> Floats:
-    """Return the (n, k, r) gradients of the readings, in sigmas a metre, scaled by √weight."""
-    scales = links.gains(misfit) * np.sqrt(weights)
-    return (links.directions(positions, misfit) * scales[:, None]).swapaxes(1, 2)
+class Fit(NamedTuple):
+    """Positions with their links, linearised."""
+
+    misfit: Misfit
+    weights: Floats
+    """(n, k) how far each link counts."""
+    gains: Floats
+    """(n, k) sigmas a metre of distance, scaled by √weight."""
+    jacobians: Floats
+    """(n, k, r) sigmas a metre of position, likewise."""
+
+    @classmethod
+    def at(cls, links: Links, positions: Floats, *, robust: bool) -> 'Fit':
+        misfit = links.misfit(positions)
+        weights = links.heard * inlier_probability(misfit.residuals) if robust else links.heard
+        gains = links.gains(misfit) * np.sqrt(weights)
+        return cls(misfit, weights, gains, misfit.offsets * (gains / misfit.distances)[..., None])
 
 
-def local_covariances(links: Links, misfit: Misfit, jacobians: Floats, weights: Floats) -> Floats:
-    """Return the (n, r, r) covariances about a best fit.
+def local_covariances(fit: Fit, reach: Floats) -> tuple[Floats, Floats]:
+    """Return the (n, r, r) covariances about a best fit, and the logs of their volumes.
 
     The inverse of the information is corrected for the curvature of the circles along its weakest
     axis. That keeps it finite in line with the anchors, and wide enough for the arc on which a far
-    target lies.
+    target lies. No standard deviation exceeds the (n,) `reach` of the links by much.
     """
-    strengths, axes = np.linalg.eigh(jacobians.swapaxes(1, 2) @ jacobians)
-    reach = ((misfit.distances + 1 / (links.gains(misfit) + 1e-12)) * links.heard).max(axis=1)
+    strengths, axes = principal_axes(gram(fit.jacobians))
     strengths = np.maximum(strengths, np.maximum(reach**-2, 1e-12 * strengths[:, -1])[:, None])
 
-    along = jacobians @ axes
-    gains = links.gains(misfit) * np.sqrt(weights) + 1e-30
-    curvatures = (gains - along[..., 0] ** 2 / gains) / np.maximum(misfit.distances, 1 / gains)
+    along = np.einsum('nki,nij->nkj', fit.jacobians, axes, order='F')
+    gains = fit.gains + 1e-30
+    curvatures = (gains**2 - along[..., 0] ** 2) / np.maximum(gains * fit.misfit.distances, 1.0)
     overlaps = np.einsum('nk,nki->ni', curvatures, along[..., 1:])
     absorbed = overlaps / strengths[:, 1:]
     unabsorbed = (curvatures**2).sum(axis=1) - (overlaps * absorbed).sum(axis=1)
     strengths[:, 0] = np.maximum(strengths[:, 0], 0.5 * np.sqrt(np.maximum(unabsorbed, 0.0)))
 
     sags = np.einsum('nij,nj->ni', axes[..., 1:], absorbed) / (2 * strengths[:, :1])
-    sags *= (reach / np.maximum(np.sqrt((sags**2).sum(axis=1)), reach))[:, None]
-    covariances = (axes / strengths[:, None]) @ axes.swapaxes(1, 2) + 3 * outer(sags)
-    return (covariances + covariances.swapaxes(1, 2)) / 2
+    sags *= (np.sqrt(3) * reach / np.maximum(np.sqrt((sags**2).sum(axis=1)), reach))[:, None]
+    roots = (axes / np.sqrt(strengths)[:, None]).swapaxes(1, 2)
+    return gram(roots) + outer(sags), -0.5 * np.log(strengths.prod(axis=1))
 
 
 def protection_radii(jacobians: Floats, covariances: Floats, longest_links: Floats) -> Floats:
@@ -52,7 +68,7 @@ def protection_radii(jacobians: Floats, covariances: Floats, longest_links: Floa
     A link that nothing checks can move the fix anywhere on the circles of the others, so the shift
     is at most twice the (n,) `longest_links`.
     """
-    shifts = jacobians @ covariances
+    shifts = np.einsum('nki,nij->nkj', jacobians, covariances, order='F')
     checked = np.maximum(1 - np.einsum('nki,nki->nk', shifts, jacobians), 1e-12)
     slopes_squared = (shifts[..., 0] ** 2 + shifts[..., 1] ** 2) / checked
     fault = _UNNOTICED_SIGMAS * np.sqrt(slopes_squared.max(axis=1, initial=0.0))

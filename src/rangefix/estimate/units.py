@@ -1,14 +1,16 @@
 """Ranges and anchors that are not in the same unit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.estimate.batched import middle
 from rangefix.estimate.geometry import Geometry
-from rangefix.estimate.learn import spread_sample
+from rangefix.estimate.learn import plain_fits, spread_sample
 from rangefix.estimate.links import Links
-from rangefix.estimate.modes import refine_each
 from rangefix.estimate.sensor import RangeSensor
-from rangefix.estimate.starts import Frame, mirror_starts
+from rangefix.estimate.starts import Frame
 
 _MISTAKES = {
     1e-3: 'the ranges seem to be in millimetres, or the anchors in kilometres',
@@ -34,26 +36,22 @@ def unit_hint(geometry: Geometry, ranges: Floats) -> str:
     if not len(rows):
         return ''
     geometry, ranges = geometry.take(rows), ranges[rows]
-    if _misfit(geometry, ranges, steps=0) < _FITS_WELL:
-        return ''
-    as_given = _misfit(geometry, ranges, steps=6)
+    as_given = _misfit(geometry, ranges)
     if as_given < _FITS_WELL:
         return ''
     converted, mistake = min(
-        (_misfit(geometry, ranges * factor, steps=6), mistake)
-        for factor, mistake in _MISTAKES.items()
+        (_misfit(geometry, ranges * factor), mistake) for factor, mistake in _MISTAKES.items()
     )
     gain = np.log(as_given / max(converted, 1e-9))
     is_clear = gain > np.log(3.0) and gain * spare[rows].sum() > np.log(_ODDS_NEEDED)
     return f'{mistake}: units must be metres' if is_clear and converted < _FITS_AT_ALL else ''
 
 
-def _misfit(geometry: Geometry, ranges: Floats, steps: int) -> float:
+def _misfit(geometry: Geometry, ranges: Floats) -> float:
     """Return a typical residual of the best fit, as a share of the spread of the anchors."""
-    links = Links.of(geometry, ranges, RangeSensor(noise_m=1e-3))
+    links = Links.of(geometry, ranges, RangeSensor(noise_m=1.0))
     frame = Frame.of(links)
-    fits = refine_each(links, mirror_starts(links, frame), robust=False, most_steps=steps)
-    misfit = links[:, None].misfit(fits)
-    squares = ((misfit.residuals * misfit.sigmas) ** 2).sum(axis=-1).min(axis=1)
-    errors = np.sqrt(squares / (links.counts - links.dimensions))
-    return float(np.median(errors / (np.linalg.norm(frame.spreads, axis=1) + 1e-9)))
+    links = replace(links, sensor=RangeSensor(noise_m=0.05 * middle(frame.sizes) + 1e-9))
+    misfit = links.misfit(plain_fits(links, frame)[:, 0])
+    squares = ((misfit.residuals * misfit.sigmas) ** 2).sum(axis=1)
+    return middle(np.sqrt(squares / (links.counts - links.dimensions)) / (frame.sizes + 1e-9))

@@ -1,0 +1,50 @@
+"""Many small vectors and symmetric matrices at once.
+
+The first axis counts targets, and is the fastest in memory (Fortran order), so that numpy's inner
+loops run over targets and not over two or three coordinates. For the same reason products are
+written with einsum, and 2 × 2 matrices have closed forms. The order affects speed alone.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from rangefix.arrays import Floats, Ints
+
+
+def take(array: Any, rows: Ints) -> Any:
+    """Return `array[rows]` in Fortran order."""
+    return array.T.take(rows, axis=-1).T
+
+
+def gram(vectors: Floats) -> Floats:
+    """Return the (n, r, r) sums of outer products of (n, k, r) vectors."""
+    return np.einsum('nki,nkj->nij', vectors, vectors, order='F')
+
+
+def damped_inverse(matrices: Floats, damping: Floats) -> Floats:
+    """Invert positive semi-definite matrices plus (n,) `damping` on the diagonal, singular or not."""
+    if matrices.shape[-1] == 3:
+        damping = damping + 1e-12 * np.einsum('nii->n', matrices) + 1e-30
+        return np.asfortranarray(np.linalg.inv(matrices + damping[:, None, None] * np.eye(3)))
+    xx, xy, yy = matrices[:, 0, 0], -matrices[:, 0, 1], matrices[:, 1, 1]
+    damping = damping + 1e-12 * (xx + yy) + 1e-30
+    xx, yy = xx + damping, yy + damping
+    return (np.array([[yy, xy], [xy, xx]]) / (xx * yy - xy * xy)).T
+
+
+def principal_axes(matrices: Floats) -> tuple[Floats, Floats]:
+    """Return rising (n, r) eigenvalues and the (n, r, r) eigenvectors, as columns."""
+    if matrices.shape[-1] == 3:
+        values, vectors = np.linalg.eigh(matrices)
+        return np.asfortranarray(values), np.asfortranarray(vectors)
+    xx, xy, yy = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
+    mean, skew = (xx + yy) / 2, (xx - yy) / 2
+    radius, angle = np.hypot(skew, xy), np.arctan2(xy, skew) / 2
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.array([mean - radius, mean + radius]).T, np.array([[-sin, cos], [cos, sin]]).T
+
+
+def middle(values: Floats) -> float:
+    """Return the upper median, at a tenth of `np.median`'s overhead."""
+    return float(np.sort(values, axis=None)[values.size // 2])
