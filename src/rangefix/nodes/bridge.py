@@ -6,18 +6,12 @@ from contextlib import ExitStack
 
 from rangefix.io.messages import Composer
 from rangefix.nodes.base import BaseNode, message_type
-from rangefix.nodes.bridge_ports import read_names, read_radios
+from rangefix.nodes.bridge_interface import RANGES, read_names, read_radios
 from rangefix.nodes.diagnosis import Diagnosis, Level
 from rangefix.nodes.run import run
-from rangefix.nodes.topics import DIAGNOSTICS, Topic
 from rangefix.radio.addresses import AddressBook
 from rangefix.radio.port_settings import PortSettings, SenderFilter
 from rangefix.radio.receiver import Receiver
-
-RANGES = Topic(
-    'ranges', 'rangefix_ros/msg/RangeArray', 'out', 'Readings of all ports, stamped on arrival.'
-)
-TOPICS = (RANGES, DIAGNOSTICS)
 
 _BATCH_S = 0.05
 _LEVELS = {logging.INFO: Level.OK, logging.WARNING: Level.WARN, logging.ERROR: Level.ERROR}
@@ -25,13 +19,13 @@ _LEVELS = {logging.INFO: Level.OK, logging.WARNING: Level.WARN, logging.ERROR: L
 
 class Bridge(BaseNode):
     def __init__(self) -> None:
+        self._open_ports = ExitStack()
         super().__init__('bridge')
         radios = read_radios(self.declare_given('ports'), self.declare_settings(PortSettings))
         senders = self.declare_settings(SenderFilter)
         book = AddressBook(read_names(self.declare_given('names')), senders.allow, senders.pan)
         self._composer = Composer(message_type)
         self._ranges = self.publisher(RANGES)
-        self._open_ports = ExitStack()
         self._receiver = self._open_ports.enter_context(Receiver(radios, book, self.now))
         self.every(_BATCH_S, self._publish)
         self.publish_diagnostics(self._diagnose)

@@ -38,15 +38,15 @@ class EmulatedBoard:
     def plug_in(self) -> None:
         if self._ends:
             return
-        if self.link.is_symlink():
-            self.link.unlink()  # left by a run that was killed
-        elif self.link.exists():
-            raise InputError(f'{self.link} is in the way of an emulated radio')
+        if self.link.exists():
+            raise InputError(f'{self.link} is in the way: is another emulator running?')
+        self.link.unlink(missing_ok=True)  # a dangling link from a run that was killed
         board_end, host_end = os.openpty()
         tty.setraw(host_end)
         os.set_blocking(board_end, False)
         self._ends = board_end, host_end
-        self.link.symlink_to(os.ttyname(host_end))
+        # A link to /dev/pts would outlive a killed run, and lead to somebody's next terminal.
+        self.link.symlink_to(f'/proc/{os.getpid()}/fd/{host_end}')
         self.reboot()
 
     def unplug(self) -> None:
@@ -87,7 +87,7 @@ class EmulatedBoard:
     def _baud_matches(self) -> bool:
         assert self._ends
         *_, output_speed, _ = termios.tcgetattr(self._ends[1])
-        return bool(output_speed == getattr(termios, f'B{BAUD}', BAUD))
+        return bool(output_speed == getattr(termios, f'B{BAUD}'))
 
     def _answer(self, code: int, argument: bytes | None) -> Message:
         if code == Code.SET_CHANNEL and argument and argument[0] in _CHANNELS:

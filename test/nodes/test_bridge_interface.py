@@ -1,7 +1,7 @@
 import pytest
 
 from rangefix import InputError
-from rangefix.nodes.bridge_ports import read_names, read_radios
+from rangefix.nodes.bridge_interface import read_names, read_radios
 from rangefix.radio.port_settings import PortSettings
 from rangefix.radio.receiver import Radio
 

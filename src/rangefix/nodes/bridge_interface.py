@@ -1,4 +1,4 @@
-"""The bridge's `ports` and `names` parameters. Nothing here imports ROS."""
+"""The bridge's topics, and its `ports` and `names`. It also has `PortSettings`, `SenderFilter`."""
 
 from collections.abc import Mapping
 from dataclasses import fields
@@ -6,8 +6,14 @@ from typing import Any
 
 from rangefix.errors import InputError
 from rangefix.nodes.parameters import SettingsGroup
+from rangefix.nodes.topics import DIAGNOSTICS, Topic
 from rangefix.radio.port_settings import PortSettings
 from rangefix.radio.receiver import Radio
+
+RANGES = Topic(
+    'ranges', 'rangefix_ros/msg/RangeArray', 'out', 'Readings of all ports, stamped on arrival.'
+)
+TOPICS = (RANGES, DIAGNOSTICS)
 
 _KEYS = ('device', *(declared.name for declared in fields(PortSettings)))
 _EXAMPLE = 'ports: {A1: {device: /dev/ttyUSB0}}'
