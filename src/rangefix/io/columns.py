@@ -35,6 +35,7 @@ ROLES = {
         'id': 'id name label',
     }.items()
 }
+_WIDE_BRACKETS = str.maketrans('（）［］【】', '()[][]')
 _BRACKETED = re.compile(r'(.*?)\s*[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]')
 _LAST_WORD = re.compile(r'(.+?)(?:[\s_/,.-]+(?:in[ _])?|(?<=[a-z])(?=[A-Z]))([^\W\d_]+|°)')
 
@@ -52,7 +53,7 @@ class Column:
     def parse(cls, index: int, cell: str) -> 'Column':
         """Understand `range (mm)`, `Range [mm]`, `range_mm`, `rangeMm` and `field.range`."""
         name = as_western(cell).strip()
-        label, unit = name.removeprefix('field.'), ''
+        label, unit = name.removeprefix('field.').translate(_WIDE_BRACKETS), ''
         if match := _BRACKETED.fullmatch(label):
             label, unit = match[1], unit_name(match[2])
             words = [word for word in re.split(r'[\s,]+', unit) if word not in _REMARKS]
@@ -75,7 +76,7 @@ class Column:
         return next((role for role, names in ROLES.items() if self.key in names), None)
 
     def __str__(self) -> str:
-        return repr(self.name[:60]) if self.name else f'column {self.index + 1}'
+        return f'column {self.name[:60]!r}' if self.name else f'column {self.index + 1}'
 
 
 def key_of(name: str) -> str:

@@ -7,6 +7,7 @@ from typing import Literal
 from rangefix.anchors import Datum
 from rangefix.errors import InputError
 from rangefix.io.geodesy import check_coordinates
+from rangefix.io.notation import with_plain_minus
 
 Axis = Literal['lat', 'lon']
 
@@ -23,8 +24,8 @@ _MARK_ON_POINT = re.compile("['′’](?=[.,]\\d)")
 def parse_degrees(text: str, axis: Axis) -> float:
     """Read `-10.5`, `10.5 W`, `010° 30.0' W`, `W10 30 00` or NMEA's `01030.000 W`."""
     noun, hemispheres, limit = _AXES[axis]
-    plain = _MARKS.sub(' ', _MARK_ON_POINT.sub('', text.upper()))
-    plain = unicodedata.normalize('NFKC', plain).replace('−', '-').replace(',', '.').strip()
+    plain = _MARKS.sub(' ', _MARK_ON_POINT.sub('', with_plain_minus(text.upper())))
+    plain = unicodedata.normalize('NFKC', plain).replace(',', '.').strip()
     match = _ANGLE.fullmatch(plain)
     if not match:
         raise InputError(

@@ -1,10 +1,13 @@
 """Fixes as a table."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
+from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rangefix.anchors import Datum
 from rangefix.arrays import Floats
@@ -46,7 +49,7 @@ def write_fixes(
     with open_output(path) as stream:
         # The header waits for the first fixes, so that a run that fails at once prints nothing.
         while block := list(islice(fixes, _BLOCK_FIXES)):
-            stream.write(header + ''.join(_lines(block, datum)))
+            stream.write(header + _lines(block, datum))
             header = ''
         stream.write(header)
 
@@ -80,35 +83,41 @@ def read_datum(path: Path | str, dialect: Dialect | None = None) -> Datum | None
     return None
 
 
-def _lines(fixes: list[Fix], datum: Datum | None) -> Iterator[str]:
-    texts = {
-        text: text_cell(text) for text in {*(f.target for f in fixes), *(f.reason for f in fixes)}
-    }
-    lists = {ids: text_cell(join_ids(ids)) for ids in {fix.rejected for fix in fixes}}
-    times = {time: repr(round(float(time), 6)) for time in {fix.time for fix in fixes}}
-    endings = ['\n'] * len(fixes)
+def _lines(fixes: list[Fix], datum: Datum | None) -> str:
+    covariances = np.full((len(fixes), 3, 3), np.nan)
+    for covariance, fix in zip(covariances, fixes, strict=True):
+        covariance[: len(fix.covariance), : len(fix.covariance)] = fix.covariance
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = covariances.transpose(1, 2, 0)
+
+    def each(name: str) -> list[Any]:
+        return list(map(attrgetter(name), fixes))
+
+    columns = [
+        _text_cells(each('time'), lambda time: repr(round(float(time), 6))),
+        _text_cells(each('target'), text_cell),
+        _number_cells('%.6f,%.6f,%.6f', each('position')),
+        _text_cells(each('status'), str),
+        _number_cells('%d,%.6g,%.9g,%.9g,%.9g', each('corrupted'), each('score'), xx, xy, yy),
+        _text_cells(each('rejected'), lambda ids: text_cell(join_ids(ids))),
+        _number_cells('%.4f,%.4f,%.4f,%.9g,%.9g,%.9g', each('velocity'), xz, yz, zz),
+        _number_cells('%.6g,%d', each('protection_radius'), each('links')),
+        _text_cells(each('reason'), text_cell),
+    ]
     if datum:
-        places = fix_coordinates(fixes, datum).tolist()
-        endings = [
-            f',{lat:.10f},{lon:.10f},{alt:.5f}\n'.replace('nan', '') for lat, lon, alt in places
-        ]
-    for fix, ending in zip(fixes, endings, strict=True):
-        x, y, z = fix.position.tolist()
-        vx, vy, vz = fix.velocity.tolist()
-        c = fix.covariance.tolist()
-        vertical = f'{c[0][2]:.9g},{c[1][2]:.9g},{c[2][2]:.9g}' if len(c) == 3 else ',,'
-        # Not in the same string as the ids, where 'nan' may be part of a name.
-        before = (
-            f'{x:.6f},{y:.6f},{z:.6f},{fix.status!s},{int(fix.corrupted)},{fix.score:.6g},'
-            f'{c[0][0]:.9g},{c[0][1]:.9g},{c[1][1]:.9g}'
-        ).replace('nan', '')
-        after = (
-            f'{vx:.4f},{vy:.4f},{vz:.4f},{vertical},{fix.protection_radius:.6g},{fix.links}'
-        ).replace('nan', '')
-        yield (
-            f'{times[fix.time]},{texts[fix.target]},{before},{lists[fix.rejected]},{after},'
-            f'{texts[fix.reason]}{ending}'
-        )
+        columns.append(_number_cells('%.10f,%.10f,%.5f', fix_coordinates(fixes, datum)))
+    return '\n'.join(map(','.join, zip(*columns, strict=True))) + '\n'
+
+
+def _text_cells(values: list[Any], spell: Callable[[Any], str]) -> list[str]:
+    cells = {value: spell(value) for value in set(values)}
+    return [cells[value] for value in values]
+
+
+def _number_cells(template: str, *columns: ArrayLike) -> list[str]:
+    """Format a whole block in one call, for speed. NaN leaves its cell empty."""
+    values = np.column_stack(columns)
+    text = (template + '\n') * len(values) % tuple(values.ravel().tolist())
+    return text.replace('nan', '').splitlines()
 
 
 def _fixes(table: Table, rows: Rows) -> Iterator[Fix]:

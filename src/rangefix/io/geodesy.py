@@ -5,6 +5,7 @@ this in its z. Where z is not solved for, the frame is *level* instead: x and y 
 is the height above the datum's altitude, so that a target at one height has one z everywhere.
 """
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,8 @@ from rangefix.arrays import Floats
 from rangefix.errors import InputError
 from rangefix.fix import Fix
 from rangefix.limits import MAX_DATUM_DISTANCE_M, MAX_METRES
+
+_LOG = logging.getLogger(__name__)
 
 # Each step shrinks the error by about (distance from the datum / radius of the earth)².
 _LEVELLING_STEPS = 4
@@ -31,11 +34,18 @@ def place_anchors(
     """Make anchors from positions as a user states them."""
     sizes = [len(position) for position in positions]
     if 2 in sizes and 3 in sizes:
-        flat, raised = (ids[sizes.index(size)] for size in (2, 3))
-        raise InputError(f'anchor {raised!r} has a height and {flat!r} has none; give all or none')
+        low, raised = (ids[sizes.index(size)] for size in (2, 3))
+        raise InputError(f'anchor {raised!r} has a height and {low!r} has none; give all or none')
     if is_geodetic:
         return geodetic_anchors(ids, positions, datum, height)
-    return Anchors(ids, positions, datum)
+    anchors = Anchors(ids, positions, datum)
+    flat = anchors.positions[:, :2]
+    if len(flat) > 2 and np.ptp(flat, axis=0).max() < 0.1 and 1 < np.abs(flat).max() <= 180:
+        _LOG.warning(
+            'the anchors lie within 10 cm of each other. If their positions are degrees, call the '
+            'columns lat and lon, or set anchors.geodetic'
+        )
+    return anchors
 
 
 def stated_positions(anchors: Anchors) -> list[list[float]]:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -13,8 +14,16 @@ from rangefix.io.text_file import AmbiguityError, as_western
 
 _NO_VALUE = {'', '-', '--', '–', '—', 'na', 'n/a', '#n/a', 'none', 'null', 'nil'}
 _AMBIGUOUS = re.compile(r'[-+]?[1-9]\d{0,2}([.,])\d{3}')
+_NEGATIVE = re.compile(r'\(([\d.,]+)\)|([\d.,]+)-')
 _DECIMAL = re.compile(r'[-+]?\d*([.,])\d+(?:[eE][-+]?\d+)?')
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([ ,.'’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
+
+
+def with_plain_minus(text: str) -> str:
+    """Turn −1.5, 1.5- and (1.5) into -1.5."""
+    if match := _NEGATIVE.fullmatch(text):
+        return '-' + (match[1] or match[2])
+    return text.replace('−', '-')
 
 
 @dataclass(frozen=True)
@@ -23,12 +32,13 @@ class Notation:
 
     decimal: str
     thousands: str = ''
+    is_guessed: bool = False
 
     @classmethod
     def detect(cls, cells: Iterable[str], separator: str, stated: str | None) -> 'Notation':
         """Judge by the cells that can be read in one way only."""
         seen = set()
-        for cell in (cell.strip() for cell in cells):
+        for cell in (cell.strip()[:40] for cell in cells):
             grouped = _GROUPED.fullmatch(cell)
             if grouped and grouped[3]:
                 stated = stated or grouped[3]
@@ -38,7 +48,11 @@ class Notation:
             return cls(stated, thousands=',.'.replace(stated, ''))
         point = seen != {','} or separator == ','
         comma = seen == {','} or (separator == ';' and seen != {'.'})
-        return cls('.' * point + ',' * comma)
+        return cls('.' * point + ',' * comma, is_guessed=not seen and separator != ',')
+
+    def for_unit(self, unit: Fraction) -> 'Notation':
+        """In millimetres, 50.000 is as likely to be fifty thousand, so a guess will not do."""
+        return Notation('') if self.is_guessed and unit <= Fraction(1, 1000) else self
 
     def parse_all(self, cells: Sequence[str]) -> Floats | None:
         """Read a column at once, or return None if some cell needs `parse`."""
@@ -46,8 +60,10 @@ class Notation:
         if '_' in text or any(mark in text and mark not in self.decimal for mark in '.,'):
             return None
         plain = text.replace(',', '.').split('\n') if ',' in text else cells
+        if not all(plain):
+            plain = [cell or 'nan' for cell in plain]
         try:
-            values = np.array([cell or 'nan' for cell in plain], dtype=float)
+            values = np.fromiter(map(float, plain), float, len(plain))
         except ValueError:
             return None
         return values if len(values) == len(cells) else None
@@ -56,7 +72,8 @@ class Notation:
         """Read one number. An empty cell, or a word such as n/a, is NaN."""
         text = cell.strip()
         if not text.isascii():
-            text = unicodedata.normalize('NFKC', as_western(text)).replace('−', '-').strip()
+            text = unicodedata.normalize('NFKC', as_western(text)).strip()
+        text = with_plain_minus(text)
         if text.lower() in _NO_VALUE:
             return math.nan
         if match := _AMBIGUOUS.fullmatch(text):

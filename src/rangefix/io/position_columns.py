@@ -52,7 +52,7 @@ class PositionColumns:
 
 def _degrees(rows: Rows, column: Column, axis: Axis) -> Floats:
     if column.unit in ('rad', 'radians'):
-        raise InputError(f'the column {column} must be in degrees')
+        raise InputError(f'{column} must be in degrees')
     values = np.array(rows.parsed(column, partial(_parse_if_any, axis=axis), math.nan))
     # A header such as "lon (°W)" gives the hemisphere for the whole column.
     is_reversed = column.unit.strip('°º ') in ('w', 'west', 's', 'south')

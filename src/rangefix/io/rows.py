@@ -16,7 +16,7 @@ from rangefix.io.columns import Column, unit_name
 from rangefix.io.ids import clean_id
 from rangefix.io.notation import Notation
 from rangefix.io.text_file import AmbiguityError, CodePage
-from rangefix.io.times import guess_time_unit, parse_stamp
+from rangefix.io.times import guess_time_unit, parse_iso_stamps, parse_stamp
 from rangefix.io.units import ANGLES, DURATIONS, LENGTHS, POWERS, Units
 from rangefix.limits import MAX_ID_LENGTH
 
@@ -80,7 +80,7 @@ class Rows:
 
     def ids(self, column: Column) -> Texts:
         """Read ids, which must not be empty."""
-        return np.array(self.parsed(column, self._id, ''), dtype=object)
+        return np.fromiter(self.parsed(column, self._id, ''), object, len(self))
 
     def flags(self, column: Column) -> Bools:
         """Read 0 and 1, or words such as true and no."""
@@ -117,16 +117,19 @@ class Rows:
         if date is not None and date != column:
             days = self._cells[date.index]
             cells = [_dated(cell, day) for cell, day in zip(cells, days, strict=True)]
-        stamps = self._parse(column, cells, _stamp_if_any, math.nan)
-        counts = self._counted_times(column, ['' if ':' in cell else cell for cell in cells])
-        return self.required(np.round(np.where(np.isnan(stamps), counts, stamps), 6), column)
+        times = parse_iso_stamps(cells)
+        if times is None:
+            stamps = self._parse(column, cells, _stamp_if_any, math.nan)
+            counts = self._counted_times(column, ['' if ':' in cell else cell for cell in cells])
+            times = np.where(np.isnan(stamps), counts, stamps)
+        return self.required(np.round(times, 6), column)
 
     def required(self, values: Floats, column: Column, where: Bools | bool = True) -> Floats:
         """Mark the rows in which `values` is not finite as unreadable."""
         for row in np.flatnonzero(~np.isfinite(values) & where).tolist():
             cell = self._cells[column.index][row].strip()[:40]
             self.refuse(
-                row, f'{column}: {cell!r} is not a number' if cell else f'{column} is empty'
+                row, f'{cell!r} is not a number, in {column}' if cell else f'{column} is empty'
             )
         return values
 
@@ -146,7 +149,7 @@ class Rows:
         return np.where(np.abs(seconds) < 1e300, seconds, np.nan)  # Rounding must not overflow.
 
     def _numbers(self, column: Column, cells: Sequence[str], units: Units) -> Floats:
-        notation = self._reading.notation
+        notation = self._reading.notation.for_unit(units.get(column.unit, Fraction(1)))
         values = notation.parse_all(cells)
         if values is not None:
             return values
@@ -183,7 +186,7 @@ class Rows:
                 line = self._lines[cells.index(cell)]
                 raise InputError(f'{self._reading.name}, line {line}: {error}') from None
             except ValueError as error:
-                problems[cell] = f'{column}: {error}'
+                problems[cell] = f'{error}, in {column}'
         if problems:
             for row, cell in enumerate(cells):
                 if cell in problems:

@@ -137,7 +137,7 @@ class Table:
         names = [key_of(column.name) for column in self.columns]
         for line, cells, problem in rows.problems():
             keys = [key_of(cell) for cell in cells]
-            if keys == names or not ''.join(cells).strip():
+            if keys == names or not ''.join(cells).strip(' -'):
                 continue  # An empty row, or the header of a file that was joined on.
             if sorted(keys) == sorted(names):
                 raise InputError(

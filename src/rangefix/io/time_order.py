@@ -55,6 +55,8 @@ class OrderedLog:
                 yield self._in_order(records[is_due])
 
     def _in_order(self, records: Records) -> Records:
+        if (np.diff(records['time']) > 0).all():
+            return records
         ids = self._ranks[records['anchor']], self._ranks[records['target']]
         return records[np.lexsort((*(records[name] for name in READINGS), *ids, records['time']))]
 

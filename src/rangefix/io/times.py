@@ -1,10 +1,14 @@
 """Times in cells: dates, clock times, and counts since 1970 in an unknown unit."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime, timezone
 from fractions import Fraction
 from functools import lru_cache
 
+import numpy as np
+
+from rangefix.arrays import Floats
 from rangefix.io.text_file import AmbiguityError
 from rangefix.io.units import DURATIONS
 
@@ -15,6 +19,9 @@ _STAMP = re.compile(
     r'(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?\s*(?P<half>[AP]M)?'
     r'\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?',
     re.IGNORECASE,
+)
+_PLAIN_ISO = re.compile(
+    r'^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?$', re.ASCII | re.MULTILINE
 )
 _YEAR_FIRST = re.compile(r'(?P<year>\d{4})[-/.]?(?P<month>\d\d?)[-/.]?(?P<day>\d\d?)')
 _DOTTED = re.compile(r'(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})')
@@ -32,6 +39,18 @@ def parse_stamp(cell: str) -> float:
         minutes -= int(sign + '1') * (int(zone_hour) * 60 + int(zone_minute or 0))
     midnight = _midnight(date) if date else 0.0
     return midnight + minutes * 60 + float(second.replace(',', '.') if second else 0)
+
+
+def parse_iso_stamps(cells: Sequence[str]) -> Floats | None:
+    """Read a column of plain ISO stamps at once, or return None if some cell needs `parse_stamp`."""
+    text = '\n'.join(cells).replace('Z', '').replace('+00:00', '') + '\n'
+    if len(_PLAIN_ISO.findall(text)) != len(cells):
+        return None
+    try:
+        stamps = np.array(text.split('\n')[:-1], dtype='datetime64[us]')
+    except ValueError:
+        return None
+    return stamps.astype(np.int64) / 1e6 if len(stamps) == len(cells) else None
 
 
 def guess_time_unit(typical: float) -> Fraction:
