@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rangefix.anchors import Anchors, Datum
-from rangefix.arrays import Floats
+from rangefix.arrays import Bools, Floats, Texts
 from rangefix.errors import InputError
 from rangefix.fix import Fix, Status
 from rangefix.health import AnchorHealth
@@ -156,6 +156,14 @@ class Composer:
                 )
             ],
         )
+
+    def truth(self, time: float, targets: Texts, positions: Floats, corrupted: Bools) -> Any:
+        """A `GroundTruthArray`."""
+        entries = [
+            self._own('GroundTruth')(target=target, position=self.point(place), corrupted=is_bad)
+            for target, place, is_bad in zip(targets, positions, corrupted.tolist(), strict=True)
+        ]
+        return self._own('GroundTruthArray')(header=self.header(time), targets=entries)
 
     def _own(self, name: str) -> Any:
         return self._types(f'{PACKAGE}/msg/{name}')

@@ -4,7 +4,8 @@ rcl refuses `[0, 10.5]` for mixing types, and reads the id `007` as 7. So every 
 text, and the node converts it to the type that the setting declares.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ _FLAGS_OF_RCLPY = ('use_sim_time', 'start_type_description_service')
 def with_values_as_text(arguments: Sequence[str], folder: Path) -> list[str]:
     """Rewrite each `--params-file` into `folder`, and each `-p name:=value`."""
     rewritten = list(arguments)
-    for index, (option, value) in enumerate(zip(arguments, arguments[1:], strict=False), start=1):
+    for index, (option, value) in enumerate(pairwise(arguments), start=1):
         if option == '--params-file':
             copy = folder / f'{index}-{Path(value).name}'
             copy.write_text(_file_as_text(Path(value)), encoding='utf-8')
@@ -32,9 +33,8 @@ def with_values_as_text(arguments: Sequence[str], folder: Path) -> list[str]:
 
 
 def _file_as_text(path: Path) -> str:
-    sections = dict(_sections(read_yaml(path), '', path))
     lines = []
-    for node, parameters in sections.items():
+    for node, parameters in _sections(read_yaml(path) or {}, '', path):
         values = dict(_flattened(parameters, '', path))
         if values:
             lines += [f'{_quoted(node)}:', f'  {_SECTION}:']
@@ -42,11 +42,9 @@ def _file_as_text(path: Path) -> str:
     return '\n'.join(lines or ['{}']) + '\n'
 
 
-def _sections(tree: Any, node: str, path: Path) -> Any:
+def _sections(tree: Any, node: str, path: Path) -> Iterator[tuple[str, Any]]:
     """Each node's name with what stands under its `ros__parameters`."""
     if not isinstance(tree, dict):
-        if not tree and not node:
-            return
         raise InputError(
             f'{path}: {node.rpartition("/")[2] or "the text"} must stand under the two lines '
             f'"/**:" and "  {_SECTION}:" (with two underscores), and be indented further'
@@ -58,7 +56,7 @@ def _sections(tree: Any, node: str, path: Path) -> Any:
             yield from _sections(branch, f'{node.rstrip("/")}/{key.lstrip("/")}', path)
 
 
-def _flattened(tree: Any, name: str, path: Path) -> Any:
+def _flattened(tree: Any, name: str, path: Path) -> Iterator[tuple[str, Any]]:
     if isinstance(tree, dict):
         for key, branch in tree.items():
             yield from _flattened(branch, f'{name}.{key}' if name else key, path)

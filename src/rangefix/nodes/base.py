@@ -53,6 +53,14 @@ class BaseNode(Node):
         """A timer in real time, which also runs while /clock is paused."""
         return self.create_timer(period_s, callback, clock=self._steady_clock)
 
+    def check_topic_name(self, topic_name: str) -> str:
+        """Return the name, or raise `InputError` if ROS would not take it."""
+        try:
+            self._validate_topic_or_service_name(topic_name)
+        except (NameValidationException, ValueError) as error:
+            raise InputError(str(error)) from None
+        return topic_name
+
     def publisher(self, topic: Topic, name: str | None = None) -> Any:
         """A reliable publisher, which suits every subscriber."""
         qos = QoSProfile(depth=topic.depth)
@@ -60,17 +68,15 @@ class BaseNode(Node):
             qos = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         # Event handlers would slow the executor's every turn, and there can be hundreds.
         no_events = PublisherEventCallbacks(use_default_callbacks=False)
-        return self.create_publisher(
-            message_type(topic.type), self._checked(name or topic.name), qos,
-            event_callbacks=no_events,
-        )  # fmt: skip
+        name = self.check_topic_name(name or topic.name)
+        return self.create_publisher(message_type(topic.type), name, qos, event_callbacks=no_events)
 
     def subscribe(
         self, topic: Topic, callback: Callable[[Any], None], name: str | None = None, **options: Any
     ) -> Any:
         """A best-effort subscription, which suits every publisher."""
         qos = QoSProfile(depth=topic.depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-        name = self._checked(name or topic.name)
+        name = self.check_topic_name(name or topic.name)
         return self.create_subscription(message_type(topic.type), name, callback, qos, **options)
 
     def publish_diagnostics(self, diagnose: Callable[[], Iterable[Diagnosis]]) -> None:
@@ -171,13 +177,6 @@ class BaseNode(Node):
         similar = difflib.get_close_matches(name, self.get_parameters_by_prefix(''), n=1)
         hint = f'; did you mean {similar[0]}?' if similar else ''
         return f'{self.get_name()} has no parameter {name!r}{hint}'
-
-    def _checked(self, topic_name: str) -> str:
-        try:
-            self._validate_topic_or_service_name(topic_name)
-        except (NameValidationException, ValueError) as error:
-            raise InputError(str(error)) from None
-        return topic_name
 
     def _status(self, diagnosis: Diagnosis) -> Any:
         pair = message_type('diagnostic_msgs/msg/KeyValue')

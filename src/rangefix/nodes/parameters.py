@@ -115,10 +115,8 @@ def _typed(declared: Field[Any], value: Any) -> Any:
 
 def _whole_number(value: str | float) -> int:
     text = str(value).strip()
-    if match := re.fullmatch(r'([-+]?\d+)(\.0*)?', text):
-        number = int(match[1])
-    else:
-        number = int(text, 0)  # such as a PAN id of 0xabcd
+    decimal = re.fullmatch(r'([-+]?\d+)(\.0*)?', text)
+    number = int(decimal[1]) if decimal else int(text, 0)  # the latter for the likes of 0xabcd
     if abs(number) > _LARGEST_INTEGER:
         raise ValueError(text)
     return number

@@ -41,7 +41,7 @@ def run(make_node: Callable[[], BaseNode]) -> None:
             _spin(node, lambda: bool(signals) or node.finished)
         finally:
             node.destroy_node()
-    except InputError as error:
+    except (InputError, OSError) as error:
         _log.error('%s', error)
         sys.exit(2)
     finally:

@@ -20,3 +20,4 @@ class Topic:
 DIAGNOSTICS = Topic(
     '/diagnostics', 'diagnostic_msgs/msg/DiagnosticArray', 'out', 'Health, once a second.', depth=10
 )
+CLOCK = Topic('/clock', 'rosgraph_msgs/msg/Clock', 'out', 'Simulated time.', depth=1000)

@@ -1,0 +1,20 @@
+"""Plays a bag or a CSV log into the localizer, on the log's own clock."""
+
+from launch import LaunchDescription
+from rangefix.nodes.launching import argument, common_arguments, node, viewer_and_recorder
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            *common_arguments('localizer.yaml'),
+            argument('log', None, 'A bag folder, an .mcap, a .db3 or a CSV log.'),
+            argument('anchors_file', '', 'An anchors file, as the command line takes.'),
+            argument('model', '', 'A model file to start from.'),
+            argument('speed', '', 'How fast to play; 1 is real time.'),
+            argument('loop', '', 'Start again at the end.'),
+            node('localizer', 'anchors_file', 'model', use_sim_time=True, range_topics=['ranges']),
+            node('player', 'log', 'speed', 'loop'),
+            *viewer_and_recorder(use_sim_time=True),
+        ]
+    )

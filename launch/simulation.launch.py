@@ -1,0 +1,29 @@
+"""The simulator, and a localizer to which it hands the scene's anchors."""
+
+from launch.substitutions import LaunchConfiguration
+
+from launch import LaunchDescription
+from rangefix.nodes.launching import argument, common_arguments, node, viewer_and_recorder
+
+
+def generate_launch_description() -> LaunchDescription:
+    use_sim_time = LaunchConfiguration('use_sim_time')
+    return LaunchDescription(
+        [
+            *common_arguments('simulation.yaml'),
+            argument('use_sim_time', 'false', "Run on the simulator's own /clock."),
+            argument('speed', '', 'How fast that clock runs.'),
+            argument('scene', '', 'sea, paper-1, paper-2 or paper-3.'),
+            argument('seed', '', 'The same seed gives the same run.'),
+            node('localizer', 'use_sim_time'),
+            node(
+                'simulator',
+                'speed',
+                'scene',
+                'seed',
+                localizer='localizer',
+                publish_clock=use_sim_time,
+            ),
+            *viewer_and_recorder(use_sim_time),
+        ]
+    )

@@ -1,0 +1,77 @@
+"""What the launch files share. Only they import this, since it needs launch_ros."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchContext
+from rangefix.io.messages import PACKAGE
+
+
+def config_file(name: str) -> PathJoinSubstitution:
+    return PathJoinSubstitution([FindPackageShare(PACKAGE), 'config', name])
+
+
+def argument(name: str, default: Any, help: str) -> DeclareLaunchArgument:
+    return DeclareLaunchArgument(name, default_value=default, description=help)
+
+
+def common_arguments(params_file: str) -> list[DeclareLaunchArgument]:
+    return [
+        argument('namespace', '', 'Namespace of the nodes and their topics.'),
+        argument('params_file', config_file(params_file), 'Parameter file for the nodes.'),
+    ]
+
+
+def node(executable: str, *passed_on: str, **parameters: Any) -> OpaqueFunction:
+    """One of our nodes, whose end ends the launch.
+
+    The launch arguments named in `passed_on` override the parameter file, unless they are empty.
+    """
+
+    def start(context: LaunchContext) -> list[Node]:
+        given: Mapping[str, str] = context.launch_configurations
+        overrides = {
+            name: ParameterValue(given[name], value_type=str) for name in passed_on if given[name]
+        }
+        return [
+            Node(
+                package=PACKAGE,
+                executable=executable,
+                namespace=given['namespace'] or None,
+                parameters=[given['params_file'], overrides | parameters],
+                output='screen',
+                on_exit=Shutdown(),
+            )
+        ]
+
+    return OpaqueFunction(function=start)
+
+
+def viewer_and_recorder(use_sim_time: Any) -> list[Any]:
+    """The arguments `rviz` and `record`, and what they start."""
+
+    def record(context: LaunchContext) -> list[ExecuteProcess]:
+        folder = context.launch_configurations['record']
+        command = ['ros2', 'bag', 'record', '--all', '--output', folder]
+        return [ExecuteProcess(cmd=command, output='screen', on_exit=Shutdown())] if folder else []
+
+    return [
+        argument('rviz', 'false', 'Open RViz.'),
+        argument('record', '', 'Record all topics into this new bag folder.'),
+        OpaqueFunction(function=record),
+        Node(
+            package='rviz2',
+            executable='rviz2',
+            namespace=LaunchConfiguration('namespace'),
+            arguments=['--display-config', config_file('rangefix.rviz')],
+            parameters=[{'use_sim_time': use_sim_time}],
+            condition=IfCondition(LaunchConfiguration('rviz')),
+        ),
+    ]

@@ -1,0 +1,135 @@
+"""Decides when a live engine is asked for fixes: at the times k / rate, as in an offline run.
+
+There are two clocks here. `clock` is ROS time, the time of the stamps, which a replay may run at
+any speed or send back. `wall` is real time, which is what delivery and computing take.
+"""
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from rangefix.fix import Fix
+from rangefix.measurements import Measurements
+from rangefix.track.inbox import CLOCK_JUMP_S
+from rangefix.track.localizer import Localizer
+from rangefix.track.replay import first_tick_from
+
+_log = logging.getLogger(__name__)
+
+MOST_ROWS_WAITING = 1_000_000
+_REPLAY_JUMP_S = 0.1  # nothing corrects a simulated clock, so even a short step back is a new lap
+_FURTHEST_BACK_S = 60.0
+_LESS_THAN_A_PERIOD_S = 1e-3
+
+
+class _Moment(NamedTuple):
+    """A reading of the clock, with the rows that had arrived since the one before."""
+
+    wall: float
+    clock: float
+    rows: int
+    earliest_stamp: float
+
+
+class Pacer:
+    """Feeds `engine`, and hands each time's fixes to `publish`."""
+
+    def __init__(self, engine: Localizer, publish: Callable[[float, list[Fix]], None]):
+        self._engine, self._publish = engine, publish
+        self.latency_s = 0.0
+        self.max_delay_s: float | None = None
+        """None under simulated time, when no fix is ever too late."""
+        self.clock = math.nan
+        self.skipped_fixes = 0
+        self.shed_rows = 0
+        self.step_times_s: deque[float] = deque(maxlen=20)
+        self._held: list[Measurements] = []
+        self._held_since, self._rows_held = math.inf, 0
+        self.reset()
+
+    def reset(self) -> None:
+        self._engine.reset()
+        self._moments: deque[_Moment] = deque()
+        self._rows_waiting = 0
+        self._served = -math.inf
+        self._is_idle = True
+
+    def receive(self, rows: Measurements, wall: float) -> None:
+        """Hold rows until the clock is next read, which tells the lap that they belong to."""
+        if self._rows_held > MOST_ROWS_WAITING:
+            self.shed_rows += len(rows)
+        elif len(rows):
+            self._held.append(rows)
+            self._held_since = min(self._held_since, wall)
+            self._rows_held += len(rows)
+
+    def read_clock(self, clock: float, wall: float) -> None:
+        rows = Measurements.concatenate(self._held)
+        self._held, self._held_since, self._rows_held = [], math.inf, 0
+        if self.clock - clock > (CLOCK_JUMP_S if self.max_delay_s else _REPLAY_JUMP_S):
+            is_old = rows.time > (self.clock + clock) / 2
+            self._feed(rows[is_old], self.clock, wall)
+            while self._step(self.clock):
+                pass
+            _log.warning('the clock jumped back by %.1f s: starting afresh', self.clock - clock)
+            self.reset()
+            rows = rows[~is_old]
+        self._feed(rows, clock, wall)
+
+    def step(self, wall: float) -> bool:
+        """Publish the next fixes if they are due, and say whether they were."""
+        if wall - self._held_since > self.latency_s / 2 and not math.isnan(self.clock):
+            self.read_clock(self.clock, wall)  # the clock is paused, or seldom published
+        # In a fast replay the latency passes on the clock before the rows can have been delivered.
+        settled = (m.clock for m in reversed(self._moments) if m.wall <= wall - self.latency_s)
+        horizon = next(settled, None)
+        return horizon is not None and self._step(min(horizon, self.clock - self.latency_s))
+
+    @property
+    def delay_s(self) -> float:
+        """How long, on the clock, the next fixes are overdue."""
+        overdue = self.clock - self.latency_s - self._served - 1 / self._engine.settings.rate
+        return overdue if 0 < overdue < math.inf else 0.0
+
+    def _feed(self, rows: Measurements, clock: float, wall: float) -> None:
+        earliest = math.inf
+        if len(rows):
+            self._engine.add(rows, arrival=clock)
+            before = self.clock if self.clock < clock else clock
+            earliest = float(rows.time[rows.time > before - _FURTHEST_BACK_S].min(initial=clock))
+        self.clock = clock
+        if len(rows) or not self._moments or self._moments[-1].clock != clock:
+            self._moments.append(_Moment(wall, clock, len(rows), earliest))
+            self._rows_waiting += len(rows) + 1
+
+    def _step(self, horizon: float) -> bool:
+        due = self._next_time(horizon)
+        if due > horizon:
+            return False
+        started = time.perf_counter()
+        self._served = due
+        while self._moments and self._moments[0].clock <= due:
+            self._rows_waiting -= self._moments.popleft().rows + 1
+        fixes = self._engine.fixes(due)
+        self._is_idle = not fixes
+        self._publish(due, fixes)
+        self.step_times_s.append(time.perf_counter() - started)
+        return True
+
+    def _next_time(self, horizon: float) -> float:
+        rate = self._engine.settings.rate
+        latest = math.floor(horizon * rate)
+        tick = -math.inf
+        if self._served > -math.inf:
+            tick = first_tick_from(self._served + _LESS_THAN_A_PERIOD_S, rate)
+        if self._is_idle:  # nobody is about: skip to the next reading
+            resume = min([latest / rate, *(moment.earliest_stamp for moment in self._moments)])
+            tick = max(tick, first_tick_from(resume, rate))
+        is_too_late = self.max_delay_s is not None and horizon - tick / rate > self.max_delay_s
+        if tick < latest and (is_too_late or self._rows_waiting > MOST_ROWS_WAITING):
+            self.skipped_fixes += 0 if self._is_idle else latest - int(tick)
+            tick = latest
+        return tick / rate
