@@ -14,6 +14,11 @@ RANGES = Topic(
     'ranges', 'rangefix_ros/msg/RangeArray', 'out', 'Readings of all ports, stamped on arrival.'
 )
 TOPICS = (RANGES, DIAGNOSTICS)
+PORT_PARAMETERS = {
+    'ports.<id>.device': 'The serial device of the radio with this id.',
+    'ports.<id>.<setting>': 'radio, channel, baud, dtr or rts, for this port alone.',
+    'names.<address>': 'The id to publish for this address.',
+}
 
 _KEYS = ('device', *(declared.name for declared in fields(PortSettings)))
 _EXAMPLE = 'ports: {A1: {device: /dev/ttyUSB0}}'
