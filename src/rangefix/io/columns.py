@@ -35,6 +35,7 @@ ROLES = {
         'id': 'id name label',
     }.items()
 }
+_LONGEST_NAME = 200
 _WIDE_BRACKETS = str.maketrans('（）［］【】', '()[][]')
 _BRACKETED = re.compile(r'(.*?)\s*[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]')
 _LAST_WORD = re.compile(r'(.+?)(?:[\s_/,.-]+(?:in[ _])?|(?<=[a-z])(?=[A-Z]))([^\W\d_]+|°)')
@@ -52,7 +53,7 @@ class Column:
     @classmethod
     def parse(cls, index: int, cell: str) -> 'Column':
         """Understand `range (mm)`, `Range [mm]`, `range_mm`, `rangeMm` and `field.range`."""
-        name = as_western(cell).strip()
+        name = ' '.join(as_western(cell[:_LONGEST_NAME]).split())
         label, unit = name.removeprefix('field.').translate(_WIDE_BRACKETS), ''
         if match := _BRACKETED.fullmatch(label):
             label, unit = match[1], unit_name(match[2])

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from rangefix.io.columns import Column, is_unit
+from rangefix.io.columns import Column, is_unit, key_of
 
 SPACES = ' '
 # In order of preference: commas and spaces also turn up inside cells.
@@ -95,11 +95,11 @@ def _score(names: list[str], width: int, is_above_rows: bool) -> float:
         return 0
     if not all(number.strip().isdigit() for number in numbers):
         return 0
-    roles = {Column.parse(0, name[:80]).role for name in filled[:300]} - {None}
+    roles = {Column.parse(0, name).role for name in filled[:300]} - {None}
     fits = len(names) == width
     if len(roles) < 2 and not (fits and is_above_rows and (roles or not numbers)):
         return 0
-    return len(roles) + 1.5 * fits + 0.25 * len(filled) / len(names)
+    return len(roles) + 1.5 * fits + 0.25 * sum(bool(key_of(name)) for name in filled) / len(names)
 
 
 def _header(found: Record, records: list[Record], separator: str) -> Header:
@@ -110,11 +110,12 @@ def _header(found: Record, records: list[Record], separator: str) -> Header:
         for number, cells in records
         if number < line and _filled(cells) == len(names) > 2 and _numbers(cells) > 1
     }
-    skipped = set(range(line + 1)) - rows_above
+    end = line + 1 + ''.join(names).count('\n')
+    skipped = set(range(end)) - rows_above
     columns = [Column.parse(index, name) for index, name in enumerate(names)]
-    below = dict(records).get(line + 1, [])
+    below = dict(records).get(end, [])
     if any(map(is_unit, below)) and not _numbers(below):
-        skipped.add(line + 1)
+        skipped.add(end)
         for column, unit in zip(list(columns), below, strict=False):
             if is_unit(unit):
                 with_unit = f'{column.label} ({unit.strip("()[] ")})'

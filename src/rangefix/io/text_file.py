@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from rangefix.errors import InputError
 from rangefix.io.atomic import STANDARD_STREAM
@@ -33,7 +34,8 @@ _NOT_TEXT = {
 }
 _CONTROL_BYTES = re.compile(rb'[\x01-\x08\x0e-\x1a]')
 _STRAY_BYTES = re.compile('[\udc80-\udcff]+')
-_WESTERN_WORD = re.compile(r'(?!.*[^\x00-\x7f]{3}).*[A-Za-z0-9].*', re.DOTALL)
+# Latin letters with an accent here and there, and none of the bytes that lead Japanese kana.
+_WESTERN_WORD = re.compile(r'(?!.*([^\x00-\x7f]{3}|[\udc81-\udc83])).*[A-Za-z0-9].*', re.DOTALL)
 
 
 class AmbiguityError(InputError):
@@ -52,10 +54,10 @@ def read_lines(
     name, lines_read = display_name(path), 0
     with ExitStack() as stack:
         is_stdin = str(path) == STANDARD_STREAM
-        raw = sys.stdin.buffer if is_stdin else stack.enter_context(Path(path).open('rb'))
+        raw: Any = sys.stdin.buffer if is_stdin else stack.enter_context(Path(path).open('rb'))
         size = 0 if is_stdin else os.fstat(raw.fileno()).st_size
-        text = _decoded(io.BufferedReader(raw), name)  # type: ignore[type-var]
-        stack.callback(lambda: text.detach().detach())  # Leaves standard input open.
+        text = _decoded(raw, name)
+        stack.callback(text.detach)  # Leaves standard input open.
         while block := _read_block(text):
             lines = block.replace('\0', '').replace('\ufeff', '').removesuffix('\n').split('\n')
             if len(block) > MAX_LINE_BYTES:
@@ -115,7 +117,6 @@ def _decoded(stream: io.BufferedReader, name: str) -> io.TextIOWrapper:
     if not problem and len(_CONTROL_BYTES.findall(start)) > max(len(start) / 20, 2):
         problem = 'not a text file'
     if problem:
-        stream.detach()
         raise InputError(f'{name} is {problem}')
     return io.TextIOWrapper(stream, 'utf-8', errors='surrogateescape')
 

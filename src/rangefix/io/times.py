@@ -42,7 +42,7 @@ def parse_stamp(cell: str) -> float:
 
 
 def parse_iso_stamps(cells: Sequence[str]) -> Floats | None:
-    """Read a column of plain ISO stamps at once, or return None if some cell needs `parse_stamp`."""
+    """Read plain ISO stamps all at once, or return None if some cell needs `parse_stamp`."""
     text = '\n'.join(cells).replace('Z', '').replace('+00:00', '') + '\n'
     if len(_PLAIN_ISO.findall(text)) != len(cells):
         return None
