@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from rangefix.errors import InputError
@@ -23,27 +24,29 @@ class FieldPath:
             self._steps.append((step[1], step[2]))
 
     def __call__(self, message: Any) -> Any:
-        return self._follow(message, 0)
+        return self._follow([message], 0)[0]
 
-    def _follow(self, value: Any, depth: int) -> Any:
-        for name, index in self._steps[depth:]:
-            depth += 1
-            try:
-                value = getattr(value, name)
-            except AttributeError:
-                raise InputError(self._no_such_field(value, name)) from None
-            if index is None:
-                continue
-            if not _is_array(value):
-                raise InputError(f'{self.text}: {name} is not an array')
-            if index == '':
-                return [self._follow(item, depth) for item in value]
-            if int(index) >= len(value):
-                return []
-            value = value[int(index)]
-        if _is_array(value):
-            raise InputError(f'{self.text} is an array; write {self.text}[]')
-        return value
+    def _follow(self, values: Sequence[Any], depth: int) -> list[Any]:
+        """Take the rest of the path from each of `values`, which are all of one type."""
+        if not len(values):
+            return []
+        if depth == len(self._steps):
+            if _is_array(values[0]):
+                raise InputError(f'{self.text} is an array; write {self.text}[]')
+            return list(values)
+        name, index = self._steps[depth]
+        try:
+            found = [getattr(value, name) for value in values]
+        except AttributeError:
+            raise InputError(self._no_such_field(values[0], name)) from None
+        if index is None:
+            return self._follow(found, depth + 1)
+        if not _is_array(found[0]):
+            raise InputError(f'{self.text}: {name} is not an array')
+        if index == '':
+            return [self._follow(array, depth + 1) for array in found]
+        entries = (self._follow(array[int(index) :][:1], depth + 1) for array in found)
+        return [entry[0] if entry else [] for entry in entries]
 
     def _no_such_field(self, value: Any, name: str) -> str:
         if _is_array(value):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 from rangefix.errors import InputError
 from rangefix.io.field_path import FieldPath
 from rangefix.io.messages import PACKAGE
+from rangefix.io.units import METRES, SECONDS
 from rangefix.settings import check_settings, setting
 
 RANGE_ARRAY = f'{PACKAGE}/msg/RangeArray'
@@ -50,11 +51,9 @@ class RangeMapping:
     sigma: float | None = setting(
         None, float, 'Standard deviation, where no field gives it.', unit='m', low=1e-6, high=1e6
     )
-    unit: str = setting(
-        'm', str, 'Unit of the range and sigma fields.', choices=('m', 'cm', 'mm', 'km', 'ft')
-    )
+    unit: str = setting('m', str, 'Unit of the range and sigma fields.', choices=tuple(METRES))
     time_unit: str = setting(
-        's', str, 'Unit of a stamp field that is a plain number.', choices=('s', 'ms', 'us', 'ns')
+        's', str, 'Unit of a stamp field that is a plain number.', choices=tuple(SECONDS)
     )
     not_heard: tuple[str, ...] = setting((), tuple, 'Values that stand for no reading, such as 0.')
 

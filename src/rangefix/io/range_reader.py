@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -72,43 +73,44 @@ class RangeReader:
             )
 
     def _rows(self, message: Any, arrival: float) -> Iterator[Row]:
-        mapping = self._mapping
+        mapping, absent = self._mapping, self._absent
+        is_valid = not self._follows_rep_117 or _within_limits(message)
         values = [getter(message) for getter in self._getters]
         for place, (stamp, target, anchor, distance, spread, rssi) in _flattened(values):
-            distance, rssi = (
-                _number(distance, mapping.range_field),
-                _number(rssi, mapping.rssi_field),
-            )
-            if distance in self._absent or rssi in self._absent:
-                distance, rssi = (math.nan if v in self._absent else v for v in (distance, rssi))
+            distance = _number(distance, mapping.range_field)
+            rssi = _number(rssi, mapping.rssi_field)
+            if distance in absent or rssi in absent:
+                distance, rssi = (math.nan if v in absent else v for v in (distance, rssi))
                 if math.isnan(distance) and math.isnan(rssi):
                     continue
-            if self._follows_rep_117 and not _within_limits(message):
-                distance = math.nan
             if mapping.anchor_order:
                 if place >= len(mapping.anchor_order):
                     continue
                 anchor = mapping.anchor_order[place]
-            time = self._time(stamp, message, arrival)
-            sigma = self._sigma(spread, message)
-            yield Row(time, _id(target), _id(anchor), self._metres(distance), sigma, rssi)
+            time = self._seconds(stamp) or self._time_of_whole(message, arrival)
+            distance = self._metres(distance) if is_valid else math.nan
+            yield Row(time, _id(target), _id(anchor), distance, self._sigma(spread, message), rssi)
 
-    def _time(self, stamp: Any, message: Any, arrival: float) -> float:
-        if self._mapping.stamp_field == ARRIVAL:
+    def _time_of_whole(self, message: Any, arrival: float) -> float:
+        """The time of a reading that has no stamp of its own."""
+        stamp = getattr(getattr(message, 'header', None), 'stamp', None)
+        if self._mapping.stamp_field == ARRIVAL or not (stamp or self._mapping.stamp_field):
             return arrival
-        header_stamp = getattr(getattr(message, 'header', None), 'stamp', None)
-        for candidate in (stamp, header_stamp):
-            if candidate is not None and 0 < abs(time := self._seconds(candidate)) < math.inf:
-                return time
-        if arrival and not self._warned_of_zero and (stamp, header_stamp) != (None, None):
+        if time := self._seconds(stamp):
+            return time
+        if arrival and not self._warned_of_zero:
             self._warned_of_zero = True
             _log.warning('%s has stamps of 0: using the time of arrival', self._topic)
         return arrival
 
     def _seconds(self, stamp: Any) -> float:
+        """0 where there is no time to be had."""
+        if stamp is None:
+            return 0.0
         if hasattr(stamp, 'nanosec'):
             return seconds(stamp)
-        return _number(stamp, self._mapping.stamp_field) * DURATIONS[self._mapping.time_unit]
+        time = _number(stamp, self._mapping.stamp_field) * DURATIONS[self._mapping.time_unit]
+        return time if math.isfinite(time) else 0.0
 
     def _sigma(self, spread: Any, message: Any) -> float:
         mapping = self._mapping
@@ -137,8 +139,12 @@ def _flattened(values: Sequence[Any], place: int = 0) -> Iterator[tuple[int, Seq
     elif 0 not in lengths:
         if len(lengths) > 1:
             raise InputError(f'the arrays differ in length: {sorted(lengths)}')
-        for index in range(lengths.pop()):
-            yield from _flattened([v[index] if type(v) is list else v for v in values], index)
+        columns = (value if type(value) is list else repeat(value) for value in values)
+        for index, entries in enumerate(zip(*columns, strict=False)):
+            if list in map(type, entries):
+                yield from _flattened(entries, index)
+            else:
+                yield index, entries
 
 
 def _within_limits(message: Any) -> bool:

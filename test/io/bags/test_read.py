@@ -103,7 +103,7 @@ def test_a_wrong_topic_gets_the_list_of_the_right_ones(tmp_path, topics):
     with pytest.raises(InputError) as refusal:
         read_all(bag, RangeMapping(topics=topics))
     _, choose, first, second, others, last = str(refusal.value).splitlines()
-    assert '--topic' in choose
+    assert "--topic '/uwb/{anchor}'" in choose
     assert first == '  /uwb/A1 (std_msgs/msg/Float64, 2 messages)'
     assert '/uwb/A2' in second
     assert '--mapping' in others

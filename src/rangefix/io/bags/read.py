@@ -1,5 +1,6 @@
 """Readings and fixes out of a bag."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -78,11 +79,10 @@ def _range_topics(recording: Recording, mapping: RangeMapping) -> list[Topic]:
 def _contents(recording: Recording) -> str:
     """The bag's topics, for someone who asked for a wrong one."""
     filled = sorted(topic for topic, count in recording.counts.items() if count)
+    ready = [topic for topic in filled if topic.type in PRESETS]
     groups = {
-        "Topics to choose with --topic, such as --topic '/uwb/{anchor}' for one topic an anchor": [
-            topic for topic in filled if topic.type in PRESETS
-        ],
-        'Topics that need a --mapping': [topic for topic in filled if topic.type not in PRESETS],
+        f'Topics to choose with --topic{_example(ready)}': ready,
+        'Topics that need a --mapping': [topic for topic in filled if topic not in ready],
     }
     lines = []
     for title, topics in groups.items():
@@ -93,3 +93,15 @@ def _contents(recording: Recording) -> str:
         if len(topics) > _MOST_LISTED:
             lines.append(f'  and {len(topics) - _MOST_LISTED} more')
     return ''.join(f'\n{line}' for line in lines) or ' It holds no messages at all.'
+
+
+def _example(topics: Sequence[Topic]) -> str:
+    """Where names differ in one part alone, that part is likely to be the anchor."""
+    names = [topic.name.split('/') for topic in topics if not topic.type.startswith(PACKAGE)]
+    patterns = Counter(
+        '/'.join([*parts[:place], '{anchor}', *parts[place + 1 :]])
+        for parts in names
+        for place in range(1, len(parts))
+    )
+    likely = [pattern for pattern, count in patterns.most_common(1) if count > 1]
+    return f", such as --topic '{likely[0]}'" if likely else ''
