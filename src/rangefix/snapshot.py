@@ -97,7 +97,7 @@ def locate(
         _log.warning('%s', hint)
         solutions = estimate(geometry, usable * np.nan, sensor, alpha=alpha)
         solutions.reasons[:] = hint
-    return _fixes(solutions, geometry, dropped, RangeModel(**vars(sensor)))
+    return _fixes(solutions, geometry, dropped, sensor)
 
 
 def _seems_off(geometry: Geometry, sensor: RangeSensor, solutions: Solutions) -> bool:
@@ -109,7 +109,7 @@ def _seems_off(geometry: Geometry, sensor: RangeSensor, solutions: Solutions) ->
     )
 
 
-def _fixes(solutions: Solutions, geometry: Geometry, dropped: int, model: RangeModel) -> Fixes:
+def _fixes(solutions: Solutions, geometry: Geometry, dropped: int, sensor: RangeSensor) -> Fixes:
     return Fixes(
         positions=solutions.positions + geometry.centre,
         covariances=solutions.covariances,
@@ -121,7 +121,12 @@ def _fixes(solutions: Solutions, geometry: Geometry, dropped: int, model: RangeM
         rivals=solutions.rivals + geometry.centre,
         protection_radii=solutions.protection_radii,
         dropped=dropped,
-        model=model,
+        model=RangeModel(
+            scale=sensor.scale,
+            offset_m=sensor.offset_m,
+            noise_m=sensor.noise_m,
+            noise_per_m=sensor.noise_per_m,
+        ),
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from rangefix.arrays import Floats
 from rangefix.estimate.batched import damped_inverse, gram, middle
 from rangefix.estimate.links import Links
-from rangefix.estimate.mixture import inlier_probability
+from rangefix.estimate.mixture import Mixture
 from rangefix.estimate.sensor import RangeSensor
 from rangefix.estimate.uncertainty import Fit
 
@@ -24,11 +24,7 @@ _SHAPES = np.array([0.0, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99])
 """The shares of the variance, at a typical distance, that may grow with distance."""
 _FEWEST_FOR_NOISE = 4.0
 
-_NORMAL = np.linspace(-6.0, 6.0, 121)
-_KEPT_VARIANCE = np.average(
-    _NORMAL**2, weights=np.exp(-0.5 * _NORMAL**2) * inlier_probability(_NORMAL)
-)
-"""What is left of Gaussian noise once its tails are weighed down as possible outliers."""
+_NORMAL = np.linspace(-6.0, 6.0, 49)
 
 
 @dataclass(frozen=True)
@@ -74,7 +70,7 @@ def calibrate(
         shares = step.redundancies * learned
         if least_noise is not None and shares.sum() >= _FEWEST_FOR_NOISE:
             freedom = float(shares.sum())
-            squares = learned * errors**2 / _KEPT_VARIANCE
+            squares = learned * errors**2 / _kept_variance(sensor.mixture)
             # Falling slowly lets the positions keep up, so that good links are not lost on the way.
             least = max(least_noise, noise / 4)
             sensor = _with_noise(sensor, squares, shares, step.misfit.distances, typical, least)
@@ -171,10 +167,17 @@ def _with_noise(
     )
 
 
+def _kept_variance(mixture: Mixture) -> float:
+    """Return what is left of Gaussian noise once its tails are weighed down as possible outliers."""
+    weights = np.exp(-0.5 * _NORMAL**2) * mixture.inlier_probability(_NORMAL)
+    return float(weights @ _NORMAL**2 / weights.sum())
+
+
 def _cautious(sensor: RangeSensor, freedom: float) -> RangeSensor:
     """Widen a noise learned from few residuals, until its 95% ellipse is that of Student's t."""
     if freedom == np.inf:
         return sensor
-    exponent = -2 * np.log(0.05) / freedom
+    # Weighing down the tails wastes about half of what the residuals say about the noise.
+    exponent = -2 * np.log(0.05) / (freedom / 2)
     factor = float(np.sqrt(np.expm1(exponent) / exponent))
     return replace(sensor, noise_m=sensor.noise_m * factor, noise_per_m=sensor.noise_per_m * factor)

@@ -15,7 +15,7 @@ from rangefix.estimate.refine import refine
 from rangefix.estimate.sensor import RangeSensor
 from rangefix.estimate.starts import Frame, mirror_starts
 
-FEWEST_TO_CALIBRATE = 12
+FEWEST_TO_CALIBRATE = 24
 """Spare links below which only the level of the noise is learned."""
 
 _SPARE_LINKS_SAMPLED = 1500

@@ -3,36 +3,43 @@
 Residuals are in units of a good link's standard deviation, positive where the link seems too long.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rangefix.arrays import Floats
 
-_OUTLIER_SHARE = 0.1
-_TOO_LONG_SHARE = 0.9
-_OUTLIER_ONSET = 4.0
-"""Outliers are rare below this size. Above it their density falls as size^-1.5."""
-
-_GOOD_PEAK = (1 - _OUTLIER_SHARE) / (2 * np.pi) ** 0.5
-_LONG_FACTOR = _OUTLIER_SHARE * _TOO_LONG_SHARE * _OUTLIER_ONSET**0.5 / 2
-_SHORT_FACTOR = _OUTLIER_SHARE * (1 - _TOO_LONG_SHARE) * _OUTLIER_ONSET**0.5 / 2
+_ONSET = 4.0
+"""Outliers are most common at about this size. Above it their density falls as size^-1.5."""
 
 
-def log_density(residuals: Floats, sigmas: Floats | float = 1.0) -> Floats:
-    """Return the log of the mixture's density, per unit of the reading if `sigmas` are given."""
-    good, bad = _densities(residuals)
-    return np.log((good + bad) / sigmas)
+@dataclass(frozen=True)
+class Mixture:
+    outlier_share: float = 0.1
+    too_long_share: float = 0.9
+    """Of the outliers."""
+
+    def log_density(self, residuals: Floats, sigmas: Floats | float = 1.0) -> Floats:
+        """Return the log of the density, per unit of the reading if `sigmas` are given."""
+        good, bad = self._densities(residuals)
+        return np.log((good + bad) / sigmas)
+
+    def inlier_probability(self, residuals: Floats) -> Floats:
+        """Return the chance that each link is a good one."""
+        good, bad = self._densities(residuals)
+        return good / (good + bad)
+
+    def _densities(self, residuals: Floats) -> tuple[Floats, Floats]:
+        peak = (1 - self.outlier_share) / (2 * np.pi) ** 0.5
+        tail = self.outlier_share * _ONSET**0.5 / 2
+        long = tail * self.too_long_share
+        squared = residuals**2
+        # The cap keeps exp() off its slow path for underflow.
+        good = peak * np.exp(-0.5 * np.minimum(squared, 400.0))
+        spread = squared + _ONSET**2
+        sided = np.maximum(long * residuals, (long - tail) * residuals)
+        return good, sided / (spread * np.sqrt(np.sqrt(spread)))
 
 
-def inlier_probability(residuals: Floats) -> Floats:
-    """Return the chance that each link is a good one."""
-    good, bad = _densities(residuals)
-    return good / (good + bad)
-
-
-def _densities(residuals: Floats) -> tuple[Floats, Floats]:
-    squared = residuals**2
-    # The cap keeps exp() off its slow path for underflow.
-    good = _GOOD_PEAK * np.exp(-0.5 * np.minimum(squared, 400.0))
-    spread = squared + _OUTLIER_ONSET**2
-    sided = np.maximum(_LONG_FACTOR * residuals, -_SHORT_FACTOR * residuals)
-    return good, sided / (spread * np.sqrt(np.sqrt(spread)))
+log_density = Mixture().log_density
+inlier_probability = Mixture().inlier_probability

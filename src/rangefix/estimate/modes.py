@@ -7,7 +7,6 @@ import numpy as np
 from rangefix.arrays import Floats, Ints
 from rangefix.estimate.batched import damped_inverse, take
 from rangefix.estimate.links import Links
-from rangefix.estimate.mixture import log_density
 from rangefix.estimate.refine import refine
 from rangefix.estimate.starts import Frame, intersections
 from rangefix.estimate.uncertainty import Fit, local_covariances
@@ -56,7 +55,7 @@ def log_likelihoods(links: Links, positions: Floats) -> Floats:
     """Return the (n, c) log density of a target's readings, good or not, at (n, c, r) positions."""
     each, flat = links.for_each(positions)
     misfit = each.misfit(flat)
-    densities = log_density(misfit.residuals, misfit.sigmas)
+    densities = links.sensor.mixture.log_density(misfit.residuals, misfit.sigmas)
     return (densities * each.heard).sum(axis=1).reshape(positions.shape[:2])
 
 
@@ -72,7 +71,11 @@ def weigh_modes(links: Links, fits: Floats, log_priors: Floats, *, robust: bool)
         only = covariances[:, None], fit.weights[:, None], np.ones((n, 1)), np.zeros((n, 1))
         return Modes(flat[:, None], *only, residuals, fit.jacobians)
 
-    densities = log_density(residuals, sigmas) if robust else -0.5 * residuals**2 - np.log(sigmas)
+    densities = (
+        links.sensor.mixture.log_density(residuals, sigmas)
+        if robust
+        else -0.5 * residuals**2 - np.log(sigmas)
+    )
     evidence = (densities * each.heard).sum(axis=1) + volumes + log_priors.ravel()
     order: Ints = (-evidence).reshape(n, c).argsort(axis=1) + c * np.arange(n)[:, None]
     fits, evidence, best = flat[order], evidence[order], order[:, 0]

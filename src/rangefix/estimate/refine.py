@@ -5,7 +5,6 @@ import numpy as np
 from rangefix.arrays import Floats
 from rangefix.estimate.batched import damped_inverse, gram, take
 from rangefix.estimate.links import Links
-from rangefix.estimate.mixture import inlier_probability
 
 _SETTLED = 0.15
 """A step shorter than this many standard deviations is the last."""
@@ -56,7 +55,11 @@ def refine(
 def _steps(links: Links, positions: Floats, weights: Floats, robust: bool) -> tuple[Floats, ...]:
     """Return the Gauss-Newton steps, the directions of steepest descent, and the longest step."""
     misfit = links.misfit(positions)
-    roots = np.sqrt(weights * inlier_probability(misfit.residuals)) if robust else weights
+    roots = (
+        np.sqrt(weights * links.sensor.mixture.inlier_probability(misfit.residuals))
+        if robust
+        else weights
+    )
     scales = roots * links.gains(misfit) / misfit.distances
     pulls = roots * scales * misfit.residuals
     descent = np.einsum('nki,nk->ni', misfit.offsets, pulls)

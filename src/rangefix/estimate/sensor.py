@@ -11,8 +11,12 @@ import numpy as np
 from scipy.special import erfcx
 
 from rangefix.arrays import Floats
+from rangefix.estimate.mixture import Mixture
 from rangefix.model import RssiModel
 
+_OBSTRUCTIONS = Mixture()
+_REFLECTIONS = Mixture(outlier_share=0.2, too_long_share=0.5)
+"""A detour can only lengthen a range, but reflections add to a signal as well as take from it."""
 _DEEPEST_CUT = 2.0
 """Past this many spreads below the sensitivity only 2% of packets arrive. The allowance stops
 growing there, so that a link which is heard at all cannot be arbitrarily long."""
@@ -20,6 +24,10 @@ growing there, so that a link which is heard at all cannot be arbitrarily long."
 
 class Sensor(Protocol):
     """Element-wise functions, in the reading's own unit: metres or dB."""
+
+    @property
+    def mixture(self) -> Mixture:
+        """How often, and which way, readings are grossly wrong."""
 
     def expected(self, distances: Floats) -> Floats:
         """The mean of the good readings that arrive from these distances."""
@@ -42,6 +50,7 @@ class RangeSensor:
     offset_m: float = 0.0
     noise_m: float
     noise_per_m: float = 0.0
+    mixture: Mixture = _OBSTRUCTIONS
 
     def expected(self, distances: Floats) -> Floats:
         return self.scale * distances + self.offset_m
@@ -65,6 +74,7 @@ class RssiSensor:
     """
 
     model: RssiModel
+    mixture: Mixture = _REFLECTIONS
 
     def expected(self, distances: Floats) -> Floats:
         curve, lift, _ = self._survivors(distances)

@@ -7,7 +7,6 @@ import numpy as np
 from rangefix.arrays import Floats
 from rangefix.estimate.batched import gram, principal_axes
 from rangefix.estimate.links import Links, Misfit
-from rangefix.estimate.mixture import inlier_probability
 
 _UNNOTICED_SIGMAS = 6.0
 """A fault that shows this large in the residuals is noticed 19 times in 20."""
@@ -28,7 +27,11 @@ class Fit(NamedTuple):
     @classmethod
     def at(cls, links: Links, positions: Floats, *, robust: bool) -> 'Fit':
         misfit = links.misfit(positions)
-        weights = links.heard * inlier_probability(misfit.residuals) if robust else links.heard
+        weights = (
+            links.heard * links.sensor.mixture.inlier_probability(misfit.residuals)
+            if robust
+            else links.heard
+        )
         gains = links.gains(misfit) * np.sqrt(weights)
         return cls(misfit, weights, gains, misfit.offsets * (gains / misfit.distances)[..., None])
 
