@@ -74,7 +74,7 @@ def _prepare(folder: Path) -> None:
 
 
 def _write_run(scene: Scene, steps: int, log: Path, truth: Path) -> int:
-    snapshots, counts = [], []
+    snapshots, counts = [(scene.time, scene.truth)], []
 
     def batches() -> Iterator[Measurements]:
         with progress('Simulating') as advance:

@@ -23,9 +23,9 @@ class ExperimentScene(Scene):
         anchors = Anchors(anchor_ids(count), self._trial.anchors)
         targets = np.array([f'T{n + 1}' for n in range(len(self._trial.targets))], dtype=object)
         super().__init__(anchors, targets, settings.packet_rate, settings.loss or 0.0, loss_rng)
+        self.truth = SceneTruth(targets, self._trial.targets, self._trial.corrupted)
 
-    def _observe(self, time: float, stamps: Floats) -> tuple[Measurements, SceneTruth]:
+    def _advance(self, stamps: Floats) -> Measurements:
         trial = self._trial
         ranges = paper_ranges(self._experiment, trial.distances, trial.bad_links, self._rng)
-        truth = SceneTruth(self.targets, trial.targets, trial.corrupted)
-        return self._arrivals(stamps, np.maximum(ranges, 0.0), 'range'), truth
+        return self._arrivals(stamps, np.maximum(ranges, 0.0), 'range')

@@ -17,9 +17,10 @@ def step_count(scene: Scene, duration_s: float) -> int:
 
 def record(scene: Scene, duration_s: float) -> tuple[Measurements, Truth]:
     """Run the scene on for this long."""
+    start = (scene.time, scene.truth)
     steps = [scene.step() for _ in range(step_count(scene, duration_s))]
     log = Measurements.concatenate([step.measurements for step in steps])
-    return log, truth_table([(step.time, step.truth) for step in steps])
+    return log, truth_table([start, *((step.time, step.truth) for step in steps)])
 
 
 def truth_table(snapshots: Sequence[tuple[float, SceneTruth]]) -> Truth:

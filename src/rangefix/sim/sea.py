@@ -36,7 +36,8 @@ class SeaScene(Scene):
         )
         heading = layout.uniform(0, 2 * np.pi)
         self._drag_m = settings.drag * np.array([np.cos(heading), np.sin(heading)])
-        self._positions = self._fleet.positions(0.0)
+        sound = np.zeros(settings.target_count, dtype=bool)
+        self.truth = SceneTruth(self.targets, self._fleet.positions(0.0), sound)
 
     def true_anchor_positions(self, time: float) -> Floats:
         """Where the anchors really are. `anchors` holds where they were surveyed."""
@@ -46,14 +47,13 @@ class SeaScene(Scene):
         )
         return positions
 
-    def _observe(self, time: float, stamps: Floats) -> tuple[Measurements, SceneTruth]:
-        moved = (positions := self._fleet.positions(time)) - self._positions
-        self._positions = positions
-        senders = positions - self._sent_early[:, None] * moved
-        distances = np.linalg.norm(senders[:, None] - self.true_anchor_positions(time), axis=2)
+    def _advance(self, stamps: Floats) -> Measurements:
+        positions, severity = self._fleet.positions(self.time), self._corruption.step(self.time)
+        moved = positions - self.truth.position
+        self.truth = SceneTruth(self.targets, positions, severity.any(axis=1))
 
-        severity = self._corruption.step(time)
-        truth = SceneTruth(self.targets, positions, severity.any(axis=1))
+        senders = positions - self._sent_early[:, None] * moved
+        distances = np.linalg.norm(senders[:, None] - self.true_anchor_positions(self.time), axis=2)
         if isinstance(self.channel, RssiChannel):
             self.channel.move(np.linalg.norm(moved, axis=1))
         readings = self.channel.read(distances, np.maximum(severity, self._wild(distances.shape)))
@@ -64,7 +64,7 @@ class SeaScene(Scene):
         if isinstance(self.channel, RangeChannel) and self._settings.neighbours:
             between = self._between_nodes(self.channel, stamps, senders, moved)
             rows = Measurements.concatenate([rows, between])
-        return rows, truth
+        return rows
 
     def _wild(self, shape: tuple[int, ...]) -> Floats:
         """The severity of obstructions that last for one packet."""
@@ -76,12 +76,12 @@ class SeaScene(Scene):
     ) -> Measurements:
         from scipy.spatial import KDTree
 
-        count = len(senders)
-        ranks = np.arange(1, min(self._settings.neighbours + 1, count) + 1)
-        nearest = KDTree(self._positions).query(self._positions, k=ranks)[1][:, 1:]
+        positions = self.truth.position
+        ranks = np.arange(1, min(self._settings.neighbours + 1, len(positions)) + 1)
+        nearest = KDTree(positions).query(positions, k=ranks)[1][:, 1:]
         rows, columns = np.nonzero(self._neighbour_rng.random(nearest.shape) >= self._loss_share)
         others = nearest[rows, columns]
-        receivers = self._positions[others] - self._sent_early[rows, None] * moved[others]
+        receivers = positions[others] - self._sent_early[rows, None] * moved[others]
         distances = np.linalg.norm(senders[rows] - receivers, axis=1)
         ranges = channel.read_clear(distances, self._neighbour_rng)
         return Measurements(stamps[rows], self.targets[rows], self.targets[others], range=ranges)

@@ -33,6 +33,9 @@ class Step(NamedTuple):
 class Scene(ABC):
     """An endless run that starts at time 0. In each step, each target sends one packet."""
 
+    truth: SceneTruth
+    """As of `time`."""
+
     def __init__(
         self,
         anchors: Anchors,
@@ -49,17 +52,20 @@ class Scene(ABC):
         self._sent_early = rng.random(len(targets))  # as a share of the period
         self._steps = 0
 
+    @property
+    def time(self) -> float:
+        return self._steps * self.period
+
     def step(self) -> Step:
         """Advance by one `period`."""
         self._steps += 1
-        time = self._steps * self.period
-        stamps = np.round(time - self._sent_early * self.period, 6)
-        measurements, truth = self._observe(time, stamps)
-        return Step(time, measurements[np.argsort(measurements.time, kind='stable')], truth)
+        stamps = np.round(self.time - self._sent_early * self.period, 6)
+        rows = self._advance(stamps)
+        return Step(self.time, rows[np.argsort(rows.time, kind='stable')], self.truth)
 
     @abstractmethod
-    def _observe(self, time: float, stamps: Floats) -> tuple[Measurements, SceneTruth]:
-        """Return the readings of the packets sent at `stamps`, and the truth at `time`."""
+    def _advance(self, stamps: Floats) -> Measurements:
+        """Bring `truth` up to `time`, and return the readings of the packets sent at `stamps`."""
 
     def _arrivals(self, stamps: Floats, readings: Floats, column: str) -> Measurements:
         """Turn (n, m) readings into rows, without those that are NaN or lost."""
