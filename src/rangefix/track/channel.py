@@ -1,5 +1,6 @@
 """What readings mean: a starting model, and what has been learned on top of it."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,14 +13,26 @@ from rangefix.estimate.learn import learn_range_sensor
 from rangefix.estimate.sensor import RangeSensor, RssiSensor, Sensor
 from rangefix.estimate.units import unit_hint
 from rangefix.model import Model, RangeModel, RssiModel
+from rangefix.radio.calibration import CC2538_DEFAULTS
 from rangefix.settings import Settings
 from rangefix.track.calibration import FIRST_BIAS, OFFSET, SCALE, Calibration
 from rangefix.track.links import NEIGHBOUR_COLUMNS
 from rangefix.track.noise_level import NoiseLevel
 
+_log = logging.getLogger(__name__)
+
 _LEAST_NOISE = np.array([0.003, 1e-5]) ** 2
 _SPARE_LINKS_TO_TRUST = 20
 _SNAPSHOTS_A_LESSON = 4
+
+
+def rssi_model_or_default(model: Model) -> RssiModel:
+    if model.rssi is None:
+        _log.warning(
+            'no RSSI model: assuming CC2538 radios 0.5 m over water, which may be far off. '
+            'Fit one with "rangefix calibrate"'
+        )
+    return model.rssi or CC2538_DEFAULTS
 
 
 class Channel(ABC):

@@ -1,6 +1,5 @@
 """One running method for ranges and one for RSSI, each set up when its first reading comes."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -10,17 +9,14 @@ from rangefix.arrays import Bools, Floats
 from rangefix.estimate.anchor_faults import AnchorFault
 from rangefix.estimate.geometry import Geometry
 from rangefix.model import Model
-from rangefix.radio.calibration import CC2538_DEFAULTS
 from rangefix.settings import Settings
-from rangefix.track.channel import Channel, RangeChannel, RssiChannel
+from rangefix.track.channel import Channel, RangeChannel, RssiChannel, rssi_model_or_default
 from rangefix.track.estimates import Estimates
 from rangefix.track.links import NEIGHBOUR_COLUMNS
 from rangefix.track.per_target import PerTarget
 from rangefix.track.readings import NOBODY, Readings
 from rangefix.track.tracker import Tracker
 from rangefix.track.window_method import WindowMethod
-
-_log = logging.getLogger(__name__)
 
 
 class Methods(PerTarget):
@@ -88,13 +84,8 @@ class Methods(PerTarget):
 
     def _set_up(self, is_rssi: bool) -> Tracker | WindowMethod:
         ids, model, settings = self._anchors.ids, self._first_model, self._settings
-        if is_rssi and model.rssi is None:
-            _log.warning(
-                'no RSSI model: assuming CC2538 radios 0.5 m over water, which may be far off. '
-                'Fit one with "rangefix calibrate"'
-            )
         channel: Channel = (
-            RssiChannel(ids, model.rssi or CC2538_DEFAULTS, settings)
+            RssiChannel(ids, rssi_model_or_default(model), settings)
             if is_rssi
             else RangeChannel(ids, model.ranges, settings)
         )
