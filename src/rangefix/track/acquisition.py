@@ -18,7 +18,7 @@ from rangefix.track.channel import Channel
 from rangefix.track.far_ends import FarEnds
 from rangefix.track.link_filter import LinkFilter
 from rangefix.track.per_target import PerTarget
-from rangefix.track.window import Summary, Window
+from rangefix.track.window import Window
 
 _SAME_PLACE_SIGMAS = 4.0
 _EVIDENCE_TO_RESTART = 8.0  # log-likelihood, summed over checks
@@ -32,7 +32,9 @@ class Snapshot:
 
     geometry: Geometry
     readings: Floats
-    sigmas: Floats
+    stated_sigmas: Floats
+    vagueness: Floats
+    """How far either end may be from where it was at the reading, in m²."""
     times: Floats
 
 
@@ -70,7 +72,7 @@ class Acquisition(PerTarget):
     def attend(self, heard: Ints, time: float) -> None:
         """Start, confirm or restart the tracks of those targets just `heard` that need it."""
         good = self._window.live(time)[heard] & (self._tracks.links.bad[heard] < 0.5)
-        good &= self._far_ends.usable(heard[:, None], np.arange(self._far_ends.columns))
+        good &= self._far_ends.usable()[heard]
         # Checks fall due on a common beat, since solving many targets costs little more than one.
         beat = 2 ** np.floor(np.log2(self._window.length[heard]))
         is_due = np.floor(time / beat) > np.floor(self.checked[heard] / beat)
@@ -80,54 +82,55 @@ class Acquisition(PerTarget):
             return
         self.checked[targets] = time
 
-        latest = self._window.latest(targets)
-        geometry, readings = self._usable(targets, latest)
-        if obstacle := self._channel.prime(geometry, readings):
+        snapshot = self._snapshot(targets)
+        if obstacle := self._channel.prime(snapshot.geometry, snapshot.readings):
             self.reasons[targets] = obstacle
             return
-        snapshot = self._snapshot(targets, latest, geometry, readings)
-        solutions = solve(geometry, readings, self._channel.sensor, snapshot.sigmas)
+        sigmas = self._sigmas(snapshot)
+        solutions = solve(snapshot.geometry, snapshot.readings, self._channel.sensor, sigmas)
         self.reasons[targets] = solutions.reasons
-        self._judge(targets, snapshot, solutions)
+        self._judge(targets, snapshot, sigmas, solutions)
 
     def drop(self, targets: Bools) -> None:
         self._tracks.motion.clear(targets)
         self.clear(targets)
 
-    def _usable(self, targets: Ints, latest: Summary) -> tuple[Geometry, Floats]:
-        """Return the far ends, and the readings with known biases off and unusable links out."""
-        far_ends = self._far_ends
-        usable = far_ends.usable(targets[:, None], np.arange(far_ends.columns))
-        readings = np.where(usable, latest.values - self._channel.biases, np.nan)
-        readings -= self._tracks.motion.belief(targets).mean()[:, -1:]
-        if np.isnan(readings[:, far_ends.anchor_count :]).all():
-            return far_ends.geometry, readings[:, : far_ends.anchor_count]
-        return far_ends.seen_from(targets, np.nan_to_num(latest.times)), readings
+    def _snapshot(self, targets: Ints) -> Snapshot:
+        far_ends, latest = self._far_ends, self._window.latest(targets)
+        mean, geometry = self._tracks.motion.mean[targets], far_ends.geometry
+        readings = latest.values - self._channel.biases - mean[:, -1:]
+        readings[~far_ends.usable()[targets]] = np.nan
 
-    def _snapshot(
-        self, targets: Ints, latest: Summary, geometry: Geometry, readings: Floats
-    ) -> Snapshot:
-        """Add sigmas, which allow for how far the target may have moved since each reading."""
-        width, sensor = readings.shape[1], self._channel.sensor
         times = self._window.heard[targets].max(axis=1)
-        velocities = self._tracks.motion.belief(targets).mean()[:, geometry.dimensions : -1]
-        speeds = np.maximum(np.linalg.norm(velocities, axis=1), _SLOWEST_M_S)
-        drift = (times[:, None] - latest.times[:, :width]) * speeds[:, None]
-        vagueness = drift**2 / 2 + self._far_ends.variances(targets[:, None], np.arange(width))
-        distances = sensor.distance(np.nan_to_num(readings))
-        variances = self._channel.variances(distances, latest.sigmas[:, :width])
-        variances += sensor.slope(distances) ** 2 * vagueness
-        return Snapshot(geometry, readings, np.sqrt(variances), times)
+        speeds = np.linalg.norm(mean[:, geometry.dimensions : -1], axis=1)
+        drift = (times[:, None] - latest.times) * np.maximum(speeds, _SLOWEST_M_S)[:, None]
+        vagueness, used = drift**2 / 2, slice(far_ends.anchor_count)
+        if np.isfinite(readings[:, far_ends.anchor_count :]).any():
+            geometry, of_far_ends = far_ends.seen_from(targets, np.nan_to_num(latest.times))
+            vagueness, used = vagueness + of_far_ends, slice(None)
+        return Snapshot(
+            geometry, readings[:, used], latest.sigmas[:, used], vagueness[:, used], times
+        )
 
-    def _judge(self, targets: Ints, snapshot: Snapshot, solutions: Solutions) -> None:
+    def _sigmas(self, snapshot: Snapshot) -> Floats:
+        sensor = self._channel.sensor
+        distances = sensor.distance(np.nan_to_num(snapshot.readings))
+        variances = self._channel.variances(distances, snapshot.stated_sigmas)
+        return np.sqrt(variances + sensor.slope(distances) ** 2 * snapshot.vagueness)
+
+    def _judge(
+        self, targets: Ints, snapshot: Snapshot, sigmas: Floats, solutions: Solutions
+    ) -> None:
         r = snapshot.geometry.dimensions
-        positions, covariances, _ = self._tracks.motion.located(targets, snapshot.times)
+        positions, covariances = self._tracks.motion.located(targets, snapshot.times)
         at_best = _near(positions - solutions.positions, covariances + solutions.mode_covariances)
         at_rival = _near(positions - solutions.rivals, covariances + solutions.rival_covariances)
         strayed = solutions.fixed & ~at_best & ~at_rival
         confirmed = self.confirmed[targets]
 
-        ours, theirs = (self._residuals(snapshot, p) for p in (positions, solutions.positions))
+        ours, theirs = (
+            self._errors(snapshot, p) / sigmas for p in (positions, solutions.positions)
+        )
         backing = np.nansum(inlier_probability(theirs), axis=1)
         advantage = np.nansum(log_density(theirs) - log_density(ours), axis=1)
         contested = strayed & (backing > r + 0.5) & (advantage > 0)
@@ -159,7 +162,7 @@ class Acquisition(PerTarget):
             self._start(targets[restart], snapshot.times[restart], solutions, restart)
 
     def _start(self, targets: Ints, times: Floats, solutions: Solutions, rows: Bools) -> None:
-        """Begin at the window's solution, and filter the window from its newest reading back."""
+        """Begin at the window's solution, and filter the window's readings."""
         tracks, r = self._tracks, solutions.positions.shape[1]
         covariances = _START_WIDENING * solutions.mode_covariances[rows] + 1e-9 * np.eye(r)
         tracks.motion.start(
@@ -168,12 +171,11 @@ class Acquisition(PerTarget):
         tracks.links.clear(targets)
         target, column = np.nonzero(solutions.rejected[rows])
         tracks.links.bad[targets[target], column] = 0.9
-        recent = self._window.rows_of(targets)
-        tracks.take(recent[np.argsort(-recent['time'], kind='stable')])
+        tracks.take_together(self._window.rows_of(targets))
 
-    def _residuals(self, snapshot: Snapshot, positions: Floats) -> Floats:
+    def _errors(self, snapshot: Snapshot, positions: Floats) -> Floats:
         expected = self._channel.sensor.expected(snapshot.geometry.distances(positions))
-        return self._channel.obstruction_sign * (snapshot.readings - expected) / snapshot.sigmas
+        return self._channel.obstruction_sign * (snapshot.readings - expected)
 
 
 def _near(gaps: Floats, covariances: Floats) -> Bools:
@@ -181,7 +183,7 @@ def _near(gaps: Floats, covariances: Floats) -> Bools:
     near = np.zeros(len(gaps), dtype=bool)
     if known.any():
         gaps = gaps[known]
-        squared = np.einsum('ni,nij,nj->n', gaps, np.linalg.pinv(covariances[known]), gaps)
+        squared = (gaps * np.linalg.solve(covariances[known], gaps[..., None])[..., 0]).sum(axis=1)
         near[known] = squared < _SAME_PLACE_SIGMAS**2
     return near
 

@@ -39,7 +39,7 @@ class AnchorWatch:
         """Judge the anchors by the (n, m) links `heard` by confirmed tracks, and the new `rows`."""
         count, links = self._far_ends.anchor_count, self._tracks.links
         wrong = heard & (links.bad[:, :count] > 0.5) & (links.excess[:, :count] > WRONG_SIGMAS)
-        is_heard, discounted = heard.any(axis=0), self._far_ends.discounted
+        is_heard, discounted = heard.sum(axis=0) > 0, self._far_ends.discounted
         share = wrong.sum(axis=0) / np.maximum(heard.sum(axis=0), 1)
         in_question = set(np.flatnonzero((share > 0.5) | discounted).tolist())
         for anchor in in_question - set(self._sightings):
@@ -69,8 +69,8 @@ class AnchorWatch:
             self._sightings[anchor],
         )
         r, targets = geometry.dimensions, rows['target']
-        places, covariances, offsets = self._tracks.motion.located(targets, rows['time'])
-        readings = rows['value'] - channel.biases[anchor] - offsets
+        places, covariances = self._tracks.motion.located(targets, rows['time'])
+        readings = rows['value'] - channel.biases[anchor] - self._tracks.motion.mean[targets, -1]
         distances = channel.sensor.distance(readings)
         vagueness = channel.sensor.slope(distances) ** 2 * np.einsum('nii->n', covariances)
         sigmas = np.sqrt(channel.variances(distances, rows['sigma']) + vagueness)

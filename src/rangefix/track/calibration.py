@@ -29,10 +29,17 @@ class Calibration:
         self._information = np.zeros((size, size))
         self._evidence = np.zeros(size)
 
-    def observe(self, effects: Floats, pull: Floats, precision: Floats) -> None:
-        """Take in innovations on which the errors have the (n, size) `effects`."""
-        self._information += (effects.T * precision) @ effects
-        self._evidence += (pull + precision * (effects @ self.errors)) @ effects
+    def observe(
+        self, effects: Floats, left: Floats, innovations: Floats, precision: Floats
+    ) -> None:
+        """Take in innovations on which the errors have the (n, size) `effects`.
+
+        `left` is what remains of the effects once the tracks have taken in the innovations.
+        """
+        weighted = left.T * precision
+        information = weighted @ effects
+        self._information += (information + information.T) / 2
+        self._evidence += weighted @ (innovations + effects @ self.errors)
 
     def revise(self, priors: tuple[Floats, Floats, Floats], seconds: float) -> Floats:
         """Estimate anew, and return the change.

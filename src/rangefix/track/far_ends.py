@@ -5,6 +5,7 @@ import numpy as np
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.estimate.geometry import Geometry
 from rangefix.track.links import NEIGHBOUR_COLUMNS, NeighbourColumns
+from rangefix.track.readings import NOBODY
 
 # A neighbour's error lasts from one reading to the next, so it weighs more than noise of its size.
 _NEIGHBOUR_DOUBT = 3.0
@@ -40,29 +41,33 @@ class FarEnds:
         self._variances = np.concatenate([np.zeros(len(anchors)), variances, [0.0]])
         self.trusted = trusted
 
-    def positions(self, targets: Ints, columns: Ints, times: Floats) -> Floats:
-        ends = self._ends(targets, columns)
-        return self._positions[ends] + self._velocities[ends] * (times - self._time)[..., None]
+    def placed(self, targets: Ints, columns: Ints, times: Floats) -> tuple[Floats, Floats]:
+        """Return the far ends' positions, and how uncertain they are along the link, in m²."""
+        if not len(self.trusted):
+            ends = np.minimum(columns + 0 * targets, self.anchor_count)
+            return self._positions[ends], self._variances[ends]
+        ends = self.numbers(targets, columns)
+        moved = self._velocities[ends] * (times - self._time)[..., None]
+        return self._positions[ends] + moved, self._variances[ends]
 
-    def variances(self, targets: Ints, columns: Ints) -> Floats:
-        """Return how uncertain each far end is along the link, in m²."""
-        return self._variances[self._ends(targets, columns)]
+    def usable(self) -> Bools:
+        """Say which of all (n, columns) links may be leaned on."""
+        usable = np.zeros((len(self.lent), self.columns), dtype=bool)
+        usable[:, : self.anchor_count] = ~self.discounted
+        if len(self.trusted):
+            usable[:, self.anchor_count :] = np.append(self.trusted, False)[self.lent.neighbours]
+        return usable
 
-    def usable(self, targets: Ints, columns: Ints) -> Bools:
-        usable = np.concatenate([~self.discounted, self.trusted, [False]])
-        return usable[self._ends(targets, columns)]
+    def seen_from(self, targets: Ints, times: Floats) -> tuple[Geometry, Floats]:
+        """Return the targets' own far ends at the (n, columns) `times`, and their variances."""
+        ends, variances = self.placed(targets[:, None], np.arange(self.columns), times)
+        return Geometry(
+            ends, self.drop_squared, self.geometry.centre, self.geometry.side
+        ), variances
 
-    def seen_from(self, targets: Ints, times: Floats) -> Geometry:
-        """Return the targets' own far ends, at the (n, columns) `times`."""
-        ends = self.positions(targets[:, None], np.arange(self.columns), times)
-        return Geometry(ends, self.drop_squared, self.geometry.centre, self.geometry.side)
-
-    def number(self, target: int, column: int) -> int:
-        """Number a far end as `Estimates.rejected` does."""
-        return int(self._ends(np.array(target), np.array(column)))
-
-    def _ends(self, targets: Ints, columns: Ints) -> Ints:
+    def numbers(self, targets: Ints, columns: Ints) -> Ints:
+        """Number far ends as `Estimates.rejected` does."""
         lent = columns - self.anchor_count
         neighbours = self.lent.neighbours[targets, np.maximum(lent, 0)]
-        is_placed = (neighbours >= 0) & (neighbours < len(self.trusted))
+        is_placed = neighbours != NOBODY
         return np.where(lent < 0, columns, np.where(is_placed, self.anchor_count + neighbours, -1))

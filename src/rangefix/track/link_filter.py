@@ -1,20 +1,52 @@
-"""Corrects the tracks with readings, one at a time for each target and all targets at once."""
+"""Corrects the tracks with readings, however few, each at its own time."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from rangefix.arrays import Floats, Ints
+from rangefix.estimate.uncertainty import outer
 from rangefix.track.calibration import FIRST_BIAS, OFFSET, SCALE
 from rangefix.track.channel import Channel
 from rangefix.track.error_mixture import ErrorMixture, Weighed
 from rangefix.track.far_ends import FarEnds
 from rangefix.track.links import LinkRecord
-from rangefix.track.motion import AGITATION, Belief, Motion
+from rangefix.track.motion import Belief, Motion
 from rangefix.track.readings import NOBODY
 from rangefix.track.window import Rows
 
-_SAME_INSTANT_S = 0.02
-_UNUSED_SIGMAS = 1e4
-_LEAST_PERSISTENCE = 0.05
+_SLICE_S = 0.5
+_BENEFIT_OF_DOUBT = 2.0  # widens the prediction when judging readings, in case of a manoeuvre
+_MOST_PERSISTENCE = 0.8
+
+
+@dataclass(frozen=True, slots=True)
+class _Innovations:
+    """Readings against the prediction, sorted by target."""
+
+    owner: Ints
+    """Each row's target, counted among those present."""
+    starts: Ints
+    """Each target's first row."""
+    errors: Floats
+    gradients: Floats
+    distances: Floats
+    unmodelled: Floats
+    """Variance from the curve of the circle, the far end's position and the time elapsed."""
+
+    def summed(self, by_row: Floats) -> Floats:
+        return np.add.reduceat(by_row, self.starts)
+
+    def along(self, by_target: Floats) -> Floats:
+        """Project each target's (s, ...) array on its rows' gradients."""
+        return np.einsum('rs,rs...->r...', self.gradients, by_target[self.owner])
+
+    def variance_along(self, covariances: Floats) -> Floats:
+        return np.einsum('rs,rs->r', self.along(covariances), self.gradients)
+
+    def normal_equations(self, precision: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        information = self.summed(outer(self.gradients * np.sqrt(precision)[:, None]))
+        return information, self.summed(self.gradients * (precision * errors)[:, None])
 
 
 class LinkFilter:
@@ -28,118 +60,134 @@ class LinkFilter:
         self._mixture = ErrorMixture()
 
     def take(self, rows: Rows) -> None:
-        """Use rows of tracked targets, in the order given for each target."""
-        rows = rows[np.argsort(rows['target'], kind='stable')]
-        turn = np.arange(len(rows)) - np.searchsorted(rows['target'], rows['target'])
-        rows = rows[np.argsort(turn, kind='stable')]
-        start = 0
-        for count in np.bincount(turn):
-            self._correct(rows[start : start + count])
-            start += count
+        """Use new rows of tracked targets, in slices over which a velocity holds."""
+        slices = np.ceil(rows['time'] / _SLICE_S)
+        for current in np.unique(slices):
+            self.take_together(rows[slices == current])
+
+    def take_together(self, rows: Rows) -> None:
+        """Move each track up to its newest row. Older rows reach it through its velocity."""
+        rows = rows[np.lexsort((rows['time'], rows['column'], rows['target']))]
+        targets, starts, owner = np.unique(rows['target'], return_index=True, return_inverse=True)
+        link, channel = (rows['target'], rows['column']), self._channel
+        belief = self.motion.belief(targets)
+        seconds = np.maximum(np.maximum.reduceat(rows['time'], starts) - belief.time, 0.0)
+        belief.advance(seconds)
+
+        seen = self._innovations(rows, belief, owner, starts)
+        effects = self._effects(seen, belief, rows['column'])
+        shared = effects[:, : len(channel.calibration.errors)]
+        slack = np.einsum('rk,rk->r', shared @ channel.calibration.covariance, shared)
+        parts = channel.noise_parts(seen.distances)
+        self.links.stated_sigma[link] = stated = np.fmax(rows['sigma'], 0.0)
+        variances = parts.sum(axis=1) + stated**2
+
+        # A discounted anchor's readings are still judged, so that it can be cleared.
+        used = self._far_ends.usable()[link]
+        weighed, sigmas = self._weigh(
+            seen, belief, variances, slack, self.links.foresee(link), used
+        )
+        persistence = min(channel.noise.persistence, _MOST_PERSISTENCE)
+        precision = used * weighed.precision / (1 + weighed.precision * seen.unmodelled)
+        precision *= (1 - persistence) / (1 + persistence)
+        errors = seen.errors - channel.obstruction_sign * weighed.excess
+
+        information, pull = seen.normal_equations(precision, errors)
+        gain = belief.correct(information, pull)
+        exposure = seen.summed((seen.gradients * precision[:, None])[..., None] * effects[:, None])
+        absorbed = gain @ exposure
+        belief.sensitivity += absorbed
+        self.motion.store(targets, belief)
+
+        speeds = np.linalg.norm(belief.mean[:, gain.shape[1] // 2 : -1], axis=1)
+        turned = speeds * seconds / np.minimum.reduceat(seen.distances, starts)
+        repeats = self.links.count_repeats(link, targets, turned)
+        novelty = (1 + persistence) / (1 - persistence) / (1 + max(persistence, 0.05) * repeats)
+        novelty = np.minimum(seen.summed(novelty) / np.bincount(owner), 1.0)
+        left = shared - seen.along(absorbed[..., : shared.shape[1]])
+        channel.calibration.observe(shared, left, errors, novelty[owner] * precision)
+
+        self._mixture.learn(weighed)
+        shares = parts * (used / variances)[:, None]
+        channel.noise.learn(shares, weighed.noise_score, weighed.noise_information)
+        clean_errors = sigmas * (weighed.clean > 0.5)
+        previous = self.links.record(link, weighed.odds_of_bad, sigmas, clean_errors)
+        channel.noise.learn_persistence(clean_errors, previous)
 
     def take_over(self, old: 'LinkFilter', columns: Ints, shift: Floats) -> None:
         """Continue from `old`, whose columns are now `columns` and whose origin is at `shift`."""
         self._mixture = old._mixture
-        for name in ('time', 'means', 'covariances', 'weights', 'habits'):
+        for name in set(Belief.__slots__) - {'sensitivity'}:
             setattr(self.motion, name, getattr(old.motion, name))
-        self.motion.means[..., : len(shift)] += shift
+        self.motion.shift(np.pad(shift, (0, len(shift) + 1)))
         kept = columns != NOBODY
         for name in ('bad', 'excess', 'stated_sigma'):
             getattr(self.links, name)[:, columns[kept]] = getattr(old.links, name)[:, kept]
 
-    def _correct(self, rows: Rows) -> None:
-        """Use one reading for each of some targets."""
-        targets, columns, channel = rows['target'], rows['column'], self._channel
-        belief = self.motion.belief(targets)
-        gaps = rows['time'] - belief.time
-        if (is_due := gaps > _SAME_INSTANT_S).any():
-            belief.advance(gaps * is_due)
-        # A late reading, or one that is barely newer, reaches the state through its velocity.
-        lags = rows['time'] - belief.time
-
-        mean = belief.mean()
-        distances, directions, arc_variances = self._lines_of_sight(belief, mean, rows, lags)
-        slopes = channel.sensor.slope(distances)
-        along = directions * slopes[:, None]
-        gradients = np.column_stack([along, along * lags[:, None], np.ones(len(rows))])
-        error = rows['value'] - channel.biases[columns] - channel.sensor.expected(distances)
-        errors = (error - mean[:, -1])[:, None] - np.einsum(
-            'njs,ns->nj', belief.means - mean[:, None], gradients
+    def _innovations(self, rows: Rows, belief: Belief, owner: Ints, starts: Ints) -> _Innovations:
+        far_ends, sensor, columns = self._far_ends, self._channel.sensor, rows['column']
+        r, mean, lags = (
+            far_ends.geometry.dimensions,
+            belief.mean[owner],
+            rows['time'] - belief.time[owner],
         )
-
-        spread = np.einsum('njab,nb->nja', belief.covariances, gradients)
-        unmodelled = arc_variances + self._far_ends.variances(targets, columns)
-        unmodelled = unmodelled[:, None] + AGITATION * np.abs(lags[:, None]) ** 3 / 3
-        doubt = np.einsum('njs,ns->nj', spread, gradients) + slopes[:, None] ** 2 * unmodelled
-        effects = self._effects(belief, gradients, distances, columns)
-        shared = effects[:, : len(channel.calibration.errors)]
-        slack = np.einsum('nk,nk->n', shared @ channel.calibration.covariance, shared)
-
-        parts = channel.noise_parts(distances)
-        sign, link = channel.obstruction_sign, (targets, columns)
-        self.links.stated_sigma[link] = stated = np.fmax(rows['sigma'], 0.0)
-        variances = parts.sum(axis=1) + stated**2
-        weighed = self._mixture.weigh(
-            sign * errors, doubt, slack, np.sqrt(variances), self.links.bad[link], belief.weights
-        )
-
-        # A discounted anchor's readings are still judged, so that it can be cleared.
-        used = self._far_ends.usable(targets, columns)[:, None]
-        pull, precision = used * sign * weighed.pull, used * weighed.precision
-        belief.correct(spread, pull, used * weighed.shrink, weighed.likelihood**used)
-        gains = np.einsum('nj,njs->ns', belief.weights * precision, spread)
-        belief.sensitivity += gains[:, :, None] * effects[:, None]
-        self.motion.store(targets, belief)
-
-        def averaged(by_mode: Floats) -> Floats:
-            return np.einsum('nj,nj->n', belief.weights, by_mode)
-
-        sigmas = averaged(errors) / np.sqrt(averaged(doubt) + slack + variances)
-        moved = np.linalg.norm(mean[:, directions.shape[1] : -1], axis=1) * np.maximum(gaps, 0.0)
-        novelty = self._record(link, weighed, sigmas, moved / distances)
-        channel.calibration.observe(shared, novelty * averaged(pull), novelty * averaged(precision))
-        shares = used * parts / variances[:, None]
-        channel.noise.learn(shares, weighed.noise_score, weighed.noise_information)
-
-    def _lines_of_sight(
-        self, belief: Belief, mean: Floats, rows: Rows, lags: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return the expected distances, their gradients, and the variance that curvature adds."""
-        r = self._far_ends.geometry.dimensions
-        ends = self._far_ends.positions(rows['target'], rows['column'], rows['time'])
+        ends, end_variances = far_ends.placed(rows['target'], columns, rows['time'])
         offsets = mean[:, :r] + mean[:, r:-1] * lags[:, None] - ends
-        squared = np.einsum('ni,ni->n', offsets, offsets)
-        squared += self._far_ends.drop_squared[rows['column']] + 1e-12
-        covariances = np.einsum('nj,njab->nab', belief.weights, belief.covariances[:, :, :r, :r])
-        lengthwise = np.einsum('ni,nij,nj->n', offsets, covariances, offsets) / squared
-        across = np.maximum(np.einsum('nii->n', covariances) - lengthwise, 0.0)
-        distances = np.sqrt(squared + across)
-        return distances, offsets / distances[:, None], across**2 / (2 * distances**2)
+        squared = np.einsum('ri,ri->r', offsets, offsets) + far_ends.drop_squared[columns] + 1e-12
 
-    def _effects(
-        self, belief: Belief, gradients: Floats, distances: Floats, columns: Ints
-    ) -> Floats:
-        """Return what each lasting error adds to the innovation, beyond what the track absorbed."""
-        effects = -np.einsum('ns,nsk->nk', gradients, belief.sensitivity)
-        effects[:, SCALE] += distances
+        # Doubt across the line of sight lengthens the expected distance, and blurs it.
+        covariances = belief.covariance[owner, :r, :r]
+        lengthwise = np.einsum('ri,rij,rj->r', offsets, covariances, offsets) / squared
+        across = np.maximum(np.einsum('rii->r', covariances) - lengthwise, 0.0)
+        distances = np.sqrt(squared + across)
+        wander = belief.agitation[owner] * np.abs(lags) ** 3 / 3
+
+        slopes = sensor.slope(distances)
+        along = offsets * (slopes / distances)[:, None]
+        expected = sensor.expected(distances) + self._channel.biases[columns] + mean[:, -1]
+        return _Innovations(
+            owner=owner,
+            starts=starts,
+            errors=rows['value'] - expected,
+            gradients=np.column_stack([along, along * lags[:, None], np.ones(len(rows))]),
+            distances=distances,
+            unmodelled=slopes**2 * (across**2 / (2 * distances**2) + end_variances + wander),
+        )
+
+    def _effects(self, seen: _Innovations, belief: Belief, columns: Ints) -> Floats:
+        """Return what each lasting error adds to the innovations, beyond what the track holds."""
+        effects = -seen.along(belief.sensitivity)
+        effects[:, SCALE] += seen.distances
         effects[:, OFFSET] += 1
         effects[np.arange(len(columns)), FIRST_BIAS + columns] += 1
         return effects
 
-    def _record(
-        self, link: tuple[Ints, Ints], weighed: Weighed, sigmas: Floats, turned: Floats
-    ) -> Floats:
-        """Update the links' records, and return how much of each reading is news."""
-        links, noise = self.links, self._channel.noise
-        links.bad[link] = weighed.bad
-        size, before = np.minimum(np.abs(sigmas), _UNUSED_SIGMAS), links.excess[link]
-        links.excess[link] = np.where(before > 0, np.sqrt(before * np.maximum(size, 0.5)), size)
-        clean_errors = sigmas * (weighed.clean > 0.5)
-        noise.learn_persistence(clean_errors, links.last_error[link])
-        links.last_error[link] = clean_errors
+    def _weigh(
+        self,
+        seen: _Innovations,
+        belief: Belief,
+        variances: Floats,
+        slack: Floats,
+        bad: Floats,
+        used: Floats,
+    ) -> tuple[Weighed, Floats]:
+        """Judge each reading by the track alone, then by the track and the target's other readings.
 
-        # Readings from one place share their multipath error, so repeats teach less and less.
-        links.repeats[link[0]] *= np.exp(-turned / 0.1)[:, None]
-        repeats = links.repeats[link]
-        links.repeats[link] = repeats + 1
-        return 1 / (1 + max(noise.persistence, _LEAST_PERSISTENCE) * repeats)
+        Also return the errors in standard deviations.
+        """
+        sign, excuse = self._channel.obstruction_sign, seen.unmodelled + slack
+        prior = _BENEFIT_OF_DOUBT * belief.covariance
+        errors, doubt = seen.errors, seen.variance_along(prior) + excuse
+        weighed = self._mixture.weigh(sign * errors, doubt, variances, bad)
+        if len(errors) > len(seen.starts):
+            precision = used * weighed.precision / (1 + weighed.precision * excuse)
+            corrected = errors - sign * weighed.excess
+            information, pull = seen.normal_equations(precision, corrected)
+            posterior = np.linalg.solve(np.eye(pull.shape[1]) + prior @ information, prior)
+            step = seen.along(np.einsum('nab,nb->na', posterior, pull))
+            variance = np.maximum(seen.variance_along(posterior), 0.0)
+            others = np.maximum(1 - precision * variance, 1e-9)
+            errors = errors - (step - precision * variance * corrected) / others
+            doubt = variance / others + excuse
+            weighed = self._mixture.weigh(sign * errors, doubt, variances, bad)
+        return weighed, errors / np.sqrt(doubt + variances)

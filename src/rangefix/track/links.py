@@ -11,7 +11,12 @@ from rangefix.track.readings import NOBODY, renumbered
 
 NEIGHBOUR_COLUMNS = 6
 
+Link = tuple[Ints, Ints]
+"""Targets and columns."""
+
 _BAD_AT_FIRST = 0.1
+_TURNS_BAD, _RECOVERS = 0.003, 0.05  # from one reading to the next
+_SAME_PLACE = 0.1
 
 
 class LinkRecord(PerTarget):
@@ -38,6 +43,36 @@ class LinkRecord(PerTarget):
             stated_sigma=nothing,
         )
 
+    def foresee(self, link: Link) -> Floats:
+        """Return the probability of a bad spell at the next reading."""
+        return _TURNS_BAD + self.bad[link] * (1 - _RECOVERS - _TURNS_BAD)
+
+    def record(self, link: Link, odds: Floats, sigmas: Floats, clean_errors: Floats) -> Floats:
+        """Take in readings sorted by link, and return the clean error before each on its link."""
+        is_first = np.append(True, (np.diff(link[0]) != 0) | (np.diff(link[1]) != 0))
+        first = np.flatnonzero(is_first)
+        last = np.append(first[1:], len(odds)) - 1
+        each, counts = (link[0][first], link[1][first]), last - first + 1
+
+        before = self.foresee(each)
+        evidence = np.minimum(np.add.reduceat(np.log(odds), first), 50.0)
+        after = before * np.exp(evidence)
+        self.bad[each] = after / (after + 1 - before)
+
+        size = np.add.reduceat(np.log(np.maximum(np.abs(sigmas), 0.5)), first) / counts
+        kept = (self.excess[each] > 0) * 0.5**counts
+        self.excess[each] = self.excess[each] ** kept * np.exp((1 - kept) * size)
+
+        previous = np.where(is_first, self.last_error[link], np.append(0.0, clean_errors[:-1]))
+        self.last_error[each] = clean_errors[last]
+        return previous
+
+    def count_repeats(self, link: Link, targets: Ints, turned: Floats) -> Floats:
+        """Count readings, once the `targets` have moved by the share `turned` of their range."""
+        self.repeats[targets] *= np.exp(-turned / _SAME_PLACE)[:, None]
+        np.add.at(self.repeats, link, 1.0)
+        return self.repeats[link] - 1
+
 
 class NeighbourColumns(PerTarget):
     """Which neighbour each lent column stands for."""
@@ -54,10 +89,10 @@ class NeighbourColumns(PerTarget):
         in_use = in_use.copy()
         known = columns != NOBODY
         in_use[targets[known], columns[known]] = True
-        for row in np.flatnonzero(~known & ~in_use.all(axis=1)[targets]):
+        for row in np.flatnonzero(~known & ~in_use[targets].all(axis=1)):
             target, neighbour = targets[row], neighbours[row]
-            suitable = (self.neighbours[target] == neighbour, ~in_use[target])
-            if len(found := np.flatnonzero(np.concatenate(suitable))):
+            suitable = np.append(self.neighbours[target] == neighbour, ~in_use[target])
+            if len(found := np.flatnonzero(suitable)):
                 columns[row] = column = found[0] % NEIGHBOUR_COLUMNS
                 self.neighbours[target, column], in_use[target, column] = neighbour, True
         return columns, ~known & (columns != NOBODY)

@@ -44,7 +44,7 @@ def replay(localizer: Localizer, batches: Iterable[Measurements]) -> Iterator[li
                 yield fixes
                 tick += 1
             else:  # nobody is about: skip to the next reading
-                following = np.searchsorted(rows.time, tick / rate, side='right')
+                following = int(np.searchsorted(rows.time, tick / rate, side='right'))
                 resume = float(rows.time[min(following, len(rows) - 1)])
                 tick = max(tick + 1, first_tick_from(resume, rate))
     if tick is not None:

@@ -11,7 +11,7 @@ from rangefix.track.channel import Channel
 from rangefix.track.estimates import Estimates
 from rangefix.track.far_ends import FarEnds
 from rangefix.track.link_filter import LinkFilter
-from rangefix.track.motion import Belief
+from rangefix.track.motion import States
 from rangefix.track.window import Window
 
 # A link is accused on strong evidence, and stays in doubt on less.
@@ -38,105 +38,92 @@ class TrackReader:
     def estimates(self, time: float) -> Estimates:
         window, r = self._window, self._far_ends.geometry.dimensions
         estimates = Estimates.blank(len(window), r, window.length)
-        live = window.live(time)
+        live, usable = window.live(time), self._far_ends.usable()
         estimates.links[:] = live.sum(axis=1)
-        estimates.reasons[:] = np.where(live.any(axis=1), self._acquisition.reasons, 'not heard')
-        self._add_verdicts(estimates, time)
+        estimates.reasons[:] = np.where(estimates.links, self._acquisition.reasons, 'not heard')
+        self._add_verdicts(estimates, window.live(time, _VERDICT_WINDOWS) & usable)
         targets = np.flatnonzero(~np.isnan(self._tracks.motion.time))
         if len(targets):
-            self._add_tracks(estimates, targets, time)
+            self._add_tracks(estimates, targets, (live & usable)[targets], time)
         return estimates
 
     def as_neighbours(self, time: float) -> tuple[Floats, Floats, Bools]:
         """Return all states and position covariances, and who is placed by anchors alone."""
-        r, first = self._far_ends.geometry.dimensions, self._far_ends.anchor_count
-        belief = self._predicted(np.arange(len(self._window)), time)
-        mean = belief.mean()
-        sound = self._in_use(time) & (self._tracks.links.bad < 0.5)
-        trusted = self._acquisition.confirmed & (sound[:, :first].sum(axis=1) > r)
-        trusted &= ~self._bad_links(time, _DOUBTING_ODDS, _DOUBTING_SIGMAS)[:, :first].any(axis=1)
-        return mean, belief.covariance(mean)[:, :r, :r], trusted
+        far_ends, window = self._far_ends, self._window
+        r, anchors = far_ends.geometry.dimensions, slice(far_ends.anchor_count)
+        states = self._tracks.motion.predicted(np.arange(len(window)), time)
+        sound = (window.live(time) & (self._tracks.links.bad < 0.5))[:, anchors]
+        doubted = window.live(time, _VERDICT_WINDOWS) & self._bad(_DOUBTING_ODDS, _DOUBTING_SIGMAS)
+        trusted = self._acquisition.confirmed & ((sound & ~far_ends.discounted).sum(axis=1) > r)
+        trusted &= ~(doubted[:, anchors] & ~far_ends.discounted).any(axis=1)
+        return states.mean, states.covariance[:, :r, :r], trusted
 
-    def _predicted(self, targets: Ints, time: float) -> Belief:
-        belief = self._tracks.motion.belief(targets)
-        belief.advance(np.fmax(time - belief.time, 0.0))
-        return belief
+    def _bad(self, odds: float, sigmas: float) -> Bools:
+        return (self._tracks.links.bad > odds) & (self._tracks.links.excess > sigmas)
 
-    def _in_use(self, time: float, windows: float = 1.0) -> Bools:
-        everyone, columns = np.arange(len(self._window))[:, None], np.arange(self._far_ends.columns)
-        return self._window.live(time, windows) & self._far_ends.usable(everyone, columns)
-
-    def _bad_links(self, time: float, odds: float, sigmas: float) -> Bools:
-        links = self._tracks.links
-        return self._in_use(time, _VERDICT_WINDOWS) & (links.bad > odds) & (links.excess > sigmas)
-
-    def _add_verdicts(self, estimates: Estimates, time: float) -> None:
-        first, links, acquisition = (
-            self._far_ends.anchor_count,
-            self._tracks.links,
-            self._acquisition,
-        )
-        accused = self._bad_links(time, _ACCUSING_ODDS, _ACCUSING_SIGMAS)
-        doubted = self._bad_links(time, _DOUBTING_ODDS, _DOUBTING_SIGMAS)
-        blameless = acquisition.blameless & (estimates.links > 0)
-        for verdicts, bad in ((estimates.accused, accused), (estimates.doubted, doubted)):
-            # One bad link between two nodes does not say which of them is at fault.
-            verdicts[:] = bad[:, :first].any(axis=1) | (bad[:, first:].sum(axis=1) > 1) | blameless
+    def _add_verdicts(self, estimates: Estimates, judged: Bools) -> None:
+        first, links = self._far_ends.anchor_count, self._tracks.links
+        blameless = self._acquisition.blameless & (estimates.links > 0)
+        # One bad link between two nodes does not say which of them is at fault.
+        blame = np.where(np.arange(judged.shape[1]) < first, 1.0, 0.5)
+        accused = judged & self._bad(_ACCUSING_ODDS, _ACCUSING_SIGMAS)
+        doubted = judged & self._bad(_DOUBTING_ODDS, _DOUBTING_SIGMAS)
+        estimates.accused[:] = (accused @ blame >= 1) | blameless
+        estimates.doubted[:] = (doubted @ blame >= 1) | blameless
 
         # A lone wild reading counts for little until its link is known to be in a bad spell.
         sizes = links.bad * links.excess + (1 - links.bad) * np.minimum(links.excess, 2.0)
-        scores = (sizes * self._in_use(time, _VERDICT_WINDOWS)).max(axis=1)
-        estimates.scores[:] = np.where(blameless, acquisition.scores, scores)
+        scores = (sizes * judged).max(axis=1)
+        estimates.scores[:] = np.where(blameless, self._acquisition.scores, scores)
 
-        rejected = self._bad_links(time, 0.5, _DOUBTING_SIGMAS) & ~blameless[:, None]
-        for target, column in zip(*np.nonzero(rejected), strict=True):
-            estimates.rejected[target] += (self._far_ends.number(target, column),)
+        targets, columns = np.nonzero(doubted & (links.bad > 0.5) & ~blameless[:, None])
+        if len(targets):
+            for target, end in zip(targets, self._far_ends.numbers(targets, columns), strict=True):
+                estimates.rejected[target] += (end,)
 
-    def _add_tracks(self, estimates: Estimates, targets: Ints, time: float) -> None:
-        far_ends, channel = self._far_ends, self._channel
-        r, belief = far_ends.geometry.dimensions, self._predicted(targets, time)
-        mean = belief.mean()
-        in_use = self._in_use(time)[targets]
-        sound = in_use & (self._tracks.links.bad[targets] < 0.5)
+    def _add_tracks(self, estimates: Estimates, targets: Ints, in_use: Bools, time: float) -> None:
+        far_ends, channel, links = self._far_ends, self._channel, self._tracks.links
+        r, states = far_ends.geometry.dimensions, self._tracks.motion.predicted(targets, time)
+        positions, sound = states.mean[:, :r], in_use & (links.bad[targets] < 0.5)
 
-        seen = far_ends.seen_from(targets, np.full(sound.shape, time))
-        distances = np.maximum(seen.distances(mean[:, :r]), 1e-6)
+        seen, of_far_ends = far_ends.seen_from(targets, np.array(time))
+        distances = np.maximum(seen.distances(positions), 1e-6)
         slopes = channel.sensor.slope(distances)
-        lasting = slopes**2 * far_ends.variances(targets[:, None], np.arange(far_ends.columns))
-        variances = channel.variances(distances, self._tracks.links.stated_sigma[targets])
-        covariances = belief.covariance(mean) + self._lasting_errors(
-            belief, variances, lasting, sound
+        of_far_ends = slopes**2 * of_far_ends
+        variances = channel.variances(distances, links.stated_sigma[targets])
+        covariances = states.covariance + self._lasting_errors(
+            states, variances, of_far_ends, sound
         )
         covariances = (covariances + covariances.swapaxes(1, 2)) / 2
         own = covariances[:, :r, :r] + self._acquisition.rival_spread[targets]
 
-        gains = sound * slopes / np.sqrt(variances + lasting) / distances
-        jacobians = (mean[:, None, :r] - seen.anchors) * gains[..., None]
+        gains = sound * slopes / np.sqrt(variances + of_far_ends) / distances
+        jacobians = (positions[:, None] - seen.anchors) * gains[..., None]
         radii = _protection_radii(jacobians, own, (distances * in_use).max(axis=1))
 
-        is_coasting = in_use.sum(axis=1) < r
-        choice = np.where(self._acquisition.ambiguous[targets], 1, 2 * is_coasting)
-        estimates.statuses[targets] = _STATUSES[np.where(in_use.any(axis=1), choice, 2)]
+        counts = in_use.sum(axis=1)
+        is_ambiguous = self._acquisition.ambiguous[targets] & (counts > 0)
+        estimates.statuses[targets] = _STATUSES[np.where(is_ambiguous, 1, 2 * (counts < r))]
         estimates.reasons[targets] = ''
-        estimates.positions[targets] = mean[:, :r] + far_ends.geometry.centre
+        estimates.positions[targets] = positions + far_ends.geometry.centre
         estimates.covariances[targets] = own
-        estimates.velocities[targets] = mean[:, r:-1]
+        estimates.velocities[targets] = states.mean[:, r:-1]
         estimates.velocity_covariances[targets] = covariances[:, r:-1, r:-1]
         estimates.protection_radii[targets] = radii
 
     def _lasting_errors(
-        self, belief: Belief, variances: Floats, of_far_ends: Floats, sound: Bools
+        self, states: States, variances: Floats, of_far_ends: Floats, sound: Bools
     ) -> Floats:
         """Return the covariance that averaging cannot remove: of the calibration and multipath."""
         calibration, r = self._channel.calibration, self._far_ends.geometry.dimensions
-        to_shared = belief.sensitivity[..., : len(calibration.errors)]
+        to_shared = states.sensitivity[..., : len(calibration.errors)]
         shared = to_shared @ calibration.covariance @ to_shared.swapaxes(1, 2)
 
         # Residuals show only the part of a lasting error that the position has not absorbed.
         counts = sound.sum(axis=1, keepdims=True)
         hidden = np.maximum(counts, r + 1) / np.maximum(counts - r, 1)
         of_links = hidden * self._channel.noise.persistence * variances + of_far_ends
-        to_links = belief.sensitivity[..., FIRST_BIAS:]
+        to_links = states.sensitivity[..., FIRST_BIAS:]
         return shared + (to_links * of_links[:, None]) @ to_links.swapaxes(1, 2)
 
 

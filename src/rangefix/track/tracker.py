@@ -39,11 +39,13 @@ class Tracker:
         for table in self._tables():
             table.grow_to(target_count)
         self._drop_silent_tracks(time)
+        has_neighbours = self.window.live(time)[:, self.far_ends.anchor_count :].any()
+        self.far_ends.forget_neighbours()
 
         to_anchors = readings[readings.anchor != NOBODY]
         rows = as_rows(to_anchors, to_anchors.anchor)
         self._hear(rows, time)
-        if len(to_anchors) < len(readings):
+        if len(to_anchors) < len(readings) or has_neighbours:
             self.far_ends.place_neighbours(time, *self._reader.as_neighbours(time))
             self._hear(self._neighbour_rows(readings.both_ways(), time), time)
         if len(readings):
@@ -55,7 +57,6 @@ class Tracker:
     def keep(self, kept: Bools) -> None:
         for table in self._tables():
             table.keep(kept)
-        self.far_ends.forget_neighbours()
 
     def take_over(self, old: 'Tracker', columns: Ints) -> None:
         """Continue the tracks of `old`, whose columns are now `columns`; NOBODY for those gone."""
@@ -78,10 +79,10 @@ class Tracker:
             self._acquisition.drop(silent)
 
     def _hear(self, rows: Rows, time: float) -> None:
-        rows = rows[self.window.add(rows, time)]
+        is_recent = self.window.add(rows, time)
         if len(rows):
             self._tracks.take(rows[~np.isnan(self._tracks.motion.time[rows['target']])])
-            self._acquisition.attend(np.unique(rows['target']), time)
+            self._acquisition.attend(np.unique(rows['target'][is_recent]), time)
 
     def _neighbour_rows(self, readings: Readings, time: float) -> Rows:
         """Give a column to each reading from a neighbour that can be leaned on."""
@@ -96,5 +97,7 @@ class Tracker:
 
     def _calibrate(self, time: float) -> None:
         change: Floats = self.channel.revise(min(time - self._calibrated_at, 10.0))
-        self._tracks.motion.allow_for(change)
+        # Move the tracks to where they would be, had this been known all along.
+        motion = self._tracks.motion
+        motion.shift(-motion.sensitivity[..., : len(change)] @ change)
         self._calibrated_at = time
