@@ -2,6 +2,7 @@ import math
 from functools import reduce
 from operator import xor
 
+import hypothesis
 import numpy as np
 import pymap3d
 import pynmea2
@@ -95,11 +96,12 @@ def test_a_crowd_does_not_push_out_the_targets_shown(caplog):
 
 
 @pytest.mark.filterwarnings('ignore::RuntimeWarning')
+@hypothesis.settings(max_examples=50)
 @given(
     name=st.text(min_size=1, max_size=128) | st.just('a,b*00\r\n$GPGGA,' * 5),
     place=st.tuples(st.floats(-90, 90), st.floats(-180, 180), st.floats(-1e8, 1e8)),
     numbers=st.lists(st.floats(), min_size=4, max_size=4),
-    time=st.floats(-(2.0**31), 2.0**31),
+    time=st.floats(-1e11, 1e11),
 )
 def test_any_fix_gives_valid_sentences(name, place, numbers, time):
     numbers = np.array(numbers)

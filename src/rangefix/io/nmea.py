@@ -90,7 +90,8 @@ class Talker:
                 self._shown[target] = place
                 state = 'T' if fix.status is Status.OK else 'Q'
                 yield tll(time, self._numbers[target], target, place, state)
-        if len(placed) > len(_TARGET_NUMBERS) and not self._warned_of_crowd:
+        is_crowded = len(self._shown) < len(placed) and len(alive) > len(_TARGET_NUMBERS)
+        if is_crowded and not self._warned_of_crowd:
             self._warned_of_crowd = True
             _log.warning('NMEA can number only 100 targets: the others are left out')
 

@@ -15,6 +15,7 @@ Place = Sequence[float]
 """Latitude and longitude in degrees, and altitude above the WGS 84 ellipsoid in metres."""
 
 _KNOTS = 3600 / 1852
+_EARLIEST_S = -6e10  # Python's calendar begins in the year 1
 _LONGEST_NAME = 24
 _MOST_SATELLITES = 12
 
@@ -71,7 +72,7 @@ def _line(address: str, *fields: str) -> str:
 
 
 def _utc(time: float) -> datetime:
-    return datetime(1970, 1, 1) + timedelta(milliseconds=10 * round(time * 100))
+    return datetime(1970, 1, 1) + timedelta(milliseconds=10 * round(max(time, _EARLIEST_S) * 100))
 
 
 def _clock(time: float) -> str:

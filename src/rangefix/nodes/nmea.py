@@ -54,7 +54,7 @@ class NmeaNode(BaseNode):
                 'the fixes have no latitude: give the localizer geodetic anchors or a datum'
             )
         elif own and fixes and all(fix.target != own for fix in fixes):
-            self._admit(f'the own vessel {own!r} is not among the targets')
+            self._admit(f'the own vessel {own!r} is not among the targets at present')
         else:
             self._admit('')
 

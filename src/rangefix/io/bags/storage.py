@@ -10,9 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from rosbags import rosbag1
-from rosbags.rosbag2.storage_mcap import McapReader
-from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
+from rosbags import rosbag1, rosbag2
 
 from rangefix.errors import InputError
 from rangefix.io.bags.mcap_salvage import salvage_mcap
@@ -21,10 +19,10 @@ from rangefix.io.bags.sqlite_salvage import ends_within_a_page, salvage_sqlite
 
 _log = logging.getLogger(__name__)
 
-_FORMATS: dict[bytes, tuple[Any, Any]] = {
-    b'\x89MCAP0\r\n': (McapReader, salvage_mcap),
-    b'SQLite format 3\0': (Sqlite3Reader, salvage_sqlite),
-    b'#ROSBAG V2.0\n': (rosbag1.Reader, None),
+_FORMATS: dict[bytes, tuple[str, Any]] = {
+    b'\x89MCAP0\r\n': ('.mcap', salvage_mcap),
+    b'SQLite format 3\0': ('.db3', salvage_sqlite),
+    b'#ROSBAG V2.0\n': ('.bag', None),
 }
 
 
@@ -40,10 +38,10 @@ class Storage:
         if not known:
             what = 'neither an MCAP nor an SQLite file' if any(head) else 'empty'
             raise InputError(f'{path} is not a bag: it is {what}')
-        reader, self._salvage = known[0]
-        self.is_ros1 = reader is rosbag1.Reader
+        ending, self._salvage = known[0]
+        self.is_ros1 = ending == '.bag'
         self.counts: Counter[Topic] = Counter()
-        self._reader = self._opened(reader)
+        self._reader = self._opened(ending)
         if self._reader:
             for connection in self._reader.connections:
                 self.counts[_topic(connection)] += connection.msgcount
@@ -65,11 +63,10 @@ class Storage:
             if record[0] in wanted and record[1] > delivered:
                 yield record
 
-    def _opened(self, reader_type: Any) -> Any:
-        is_sqlite = reader_type is Sqlite3Reader
-        reader = reader_type(self._linked(self._path) if is_sqlite else self._path)
+    def _opened(self, ending: str) -> Any:
+        reader = (rosbag1 if self.is_ros1 else rosbag2).Reader(self._plainly_named(ending))
         try:
-            if is_sqlite and ends_within_a_page(self._path):
+            if ending == '.db3' and ends_within_a_page(self._path):
                 raise EOFError
             reader.open()
         except Exception as error:
@@ -89,7 +86,7 @@ class Storage:
     def _decompressed(self, path: Path) -> Path:
         if not _head(path).startswith(ZSTD_MAGIC):
             return path
-        copy = self._scratch_file()
+        copy = self._scratch_file(path.stem)
         # What is missing from the copy is noticed when that is opened.
         with zstd.open(path) as packed, copy.open('wb') as out, suppress(EOFError, zstd.ZstdError):
             while block := packed.read1():
@@ -106,23 +103,23 @@ class Storage:
         if not journals:
             return path
         _log.warning('%s was cut short while recording: reading what it holds', self._name)
-        copy = self._scratch_file()
+        copy = self._scratch_file(path.name)
         for ending in ('', *journals):
             shutil.copyfile(f'{path}{ending}', f'{copy}{ending}')
         with closing(sqlite3.connect(copy)) as database, suppress(sqlite3.Error):
             database.execute('PRAGMA journal_mode = DELETE')
         return copy
 
-    def _linked(self, path: Path) -> Path:
-        """`rosbags` puts the path into a URI as it is, where these characters would end it."""
-        if not set('?#%') & set(str(path)):
-            return path
-        link = self._scratch_file()
-        link.symlink_to(path.resolve())
+    def _plainly_named(self, ending: str) -> Path:
+        """`rosbags` goes by the ending, and puts the path into a URI without quoting it."""
+        if self._path.suffix == ending and not set('?#%') & set(str(self._path)):
+            return self._path
+        link = self._scratch_file(f'bag{ending}')
+        link.symlink_to(self._path.resolve())
         return link
 
-    def _scratch_file(self) -> Path:
-        return Path(self._resources.enter_context(TemporaryDirectory(prefix='rangefix-')), 'bag')
+    def _scratch_file(self, name: str) -> Path:
+        return Path(self._resources.enter_context(TemporaryDirectory(prefix='rangefix-')), name)
 
 
 def _head(path: Path) -> bytes:
