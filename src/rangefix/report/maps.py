@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 
 from rangefix.anchors import Anchors
 from rangefix.arrays import Floats, Ints
@@ -25,7 +24,7 @@ MOST_TRACKS = 300
 _MOST_LABELS = 30
 _POINT_BUDGET = 60_000
 _ELLIPSE_BUDGET = 24
-_HALO = [withStroke(linewidth=2.5, foreground='white')]
+_BACKING = {'fc': 'white', 'alpha': 0.65, 'lw': 0, 'pad': 0.6}
 
 
 def save_map(
@@ -128,7 +127,7 @@ def _draw_anchors(axes: Axes, anchors: Anchors, health: Sequence[AnchorHealth]) 
 
 def _name(axes: Axes, text: str, position: Floats, colour: str, **style: str) -> None:
     note = axes.annotate(label(text), position[:2], (5, 5), textcoords='offset points', zorder=5)
-    note.set(color=colour, fontsize=8.5, path_effects=_HALO, in_layout=False, **style)
+    note.set(color=colour, fontsize=8.5, bbox=_BACKING, in_layout=False, **style)
 
 
 def _frame(axes: Axes, anchors: Anchors, fixes: FixTable) -> None:

@@ -1,0 +1,74 @@
+"""`rangefix report`"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rangefix.cli.console import progress, say
+from rangefix.cli.options import AnchorsOption, DatumOption, LogArgument, ModelOption, StaticOption
+from rangefix.cli.run import run_engine
+from rangefix.cli.source import LogOptions, open_log
+from rangefix.io.anchor_file import read_anchors
+from rangefix.io.atomic import check_output, open_output
+from rangefix.io.model_file import read_model
+from rangefix.io.text_file import display_name
+from rangefix.io.truth_file import read_truth
+from rangefix.measurements import Measurements
+from rangefix.report.trial import Trial
+from rangefix.settings import Settings
+
+_MOST_WARNINGS = 6
+
+
+def report(
+    log: LogArgument,
+    anchors: AnchorsOption,
+    settings: Settings,
+    reading: LogOptions,
+    output: Annotated[
+        Path, typer.Option('--output', '-o', metavar='PAGE', help='The HTML file to write.')
+    ] = Path('report.html'),
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar='FILE', help='Where the targets were, to show the errors.'),
+    ] = None,
+    static: StaticOption = False,
+    model: ModelOption = None,
+    datum: DatumOption = None,
+) -> None:
+    """Make one self-contained HTML page on a log or a bag: what went wrong, where and when."""
+    from rangefix.report.page import render_page
+
+    check_output(output, log, anchors, truth, model, reading.mapping)
+    with _noted_warnings() as warnings:
+        layout = read_anchors(anchors, datum=datum, height=settings.height, dialect=reading)
+        known = read_truth(truth, layout.datum, reading) if truth else None
+        first_model = read_model(model) if model else None
+        readings = open_log(log, reading, layout, static)
+        engine, steps = run_engine(readings, layout, settings, first_model, static)
+        trial = Trial.run(engine, steps, layout, Measurements.concatenate(list(readings)), known)
+    with progress('Drawing'), open_output(output) as stream:
+        stream.write(render_page(trial, display_name(Path(*log.parts[-2:])), warnings))
+    say(f'Wrote {output}.')
+
+
+@contextmanager
+def _noted_warnings() -> Iterator[list[str]]:
+    """Gather the first warnings for the page, whose readers will not have seen the terminal."""
+    warnings: list[str] = []
+
+    class Notebook(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if len(warnings) < _MOST_WARNINGS and record.getMessage() not in warnings:
+                warnings.append(record.getMessage())
+
+    logger, handler = logging.getLogger('rangefix'), Notebook(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield warnings
+    finally:
+        logger.removeHandler(handler)

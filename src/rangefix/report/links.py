@@ -1,0 +1,102 @@
+"""Loss, residuals and rejections of each link over a whole run."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from rangefix.arrays import Floats, Ints
+from rangefix.estimate.sensor import RssiSensor
+from rangefix.io.truth_file import Truth
+from rangefix.model import RangeModel
+from rangefix.radio.calibration import CC2538_DEFAULTS
+from rangefix.report.fix_table import rows_by_id
+from rangefix.report.trial import Trial
+from rangefix.report.true_tracks import true_positions
+
+_FEWEST_GAPS = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Links:
+    """(n, m) arrays, with rows in the order of `Trial.tracks`. NaN is unknown."""
+
+    heard: Ints
+    loss: Floats
+    rejected: Floats
+    """Share of the target's fixes that reject the link."""
+    residuals: dict[str, Floats]
+    """Median of reading minus model at the fix, by unit: 'm', 'dB' or both."""
+    spreads: dict[str, float]
+    """Robust standard deviation of all single residuals, by unit."""
+    last_heard: Floats
+    """(m,) stamps."""
+
+
+def tally_links(trial: Trial) -> Links:
+    """Go through the log once more, now that the fixes are known."""
+    numbers = {anchor: number for number, anchor in enumerate(trial.anchors.ids)}
+    log, shape = trial.log, (len(trial.tracks), len(numbers))
+    anchor = np.fromiter((numbers.get(name, -1) for name in log.anchor), int, len(log))
+    residuals = _residuals(trial, anchor)
+    links = Links(
+        heard=np.zeros(shape, dtype=int),
+        loss=np.full(shape, np.nan),
+        rejected=np.zeros(shape),
+        residuals={unit: np.full(shape, np.nan) for unit in residuals},
+        spreads={unit: 1.4826 * float(np.nanmedian(np.abs(r))) for unit, r in residuals.items()},
+        last_heard=np.full(len(numbers), np.nan),
+    )
+    np.fmax.at(links.last_heard, anchor[anchor >= 0], log.time[anchor >= 0])
+
+    readings = rows_by_id(log.target)
+    for row, (target, fix_rows) in enumerate(trial.tracks.items()):
+        own = readings.get(target, np.empty(0, dtype=int))
+        by_anchor = [own[anchor[own] == column] for column in range(len(numbers))]
+        links.heard[row] = [len(rows) for rows in by_anchor]
+        links.loss[row] = link_losses([np.unique(log.time[rows]) for rows in by_anchor])
+        for unit, values in residuals.items():
+            links.residuals[unit][row] = [median_or_nan(values[rows]) for rows in by_anchor]
+        rejections = Counter(name for names in trial.fixes.rejected[fix_rows] for name in names)
+        links.rejected[row] = [rejections[name] / len(fix_rows) for name in numbers]
+    return links
+
+
+def link_losses(stamps: list[Floats]) -> Floats:
+    """Estimate the share that each anchor missed of one target's packets.
+
+    Logs have no sequence numbers. The shortest usual gap on a link is taken as the sending period.
+    """
+    gaps = np.concatenate([np.empty(0), *map(np.diff, stamps)])
+    if len(gaps) < _FEWEST_GAPS:
+        return np.full(len(stamps), np.nan)
+    period = np.median(gaps[gaps < 1.5 * np.quantile(gaps, 0.25)])
+    sent = np.ptp(np.concatenate(stamps)) / period + 1
+    return np.clip(1 - np.array([len(times) for times in stamps]) / sent, 0.0, 1.0)
+
+
+def median_or_nan(values: Floats) -> float:
+    """The median of the finite values."""
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite)) if len(finite) else np.nan
+
+
+def _residuals(trial: Trial, anchor: Ints) -> dict[str, Floats]:
+    log, placed = trial.log, trial.fixes[trial.fixes.placed]
+    if not len(placed):
+        return {}
+    positions = true_positions(
+        Truth(placed.time, placed.target, placed.position), log.time, log.target
+    )
+    distances = np.where(anchor >= 0, trial.link_distances(positions, anchor), np.nan)
+
+    ranges = trial.model.ranges or RangeModel(noise_m=np.nan)
+    biases = np.array([ranges.anchor_bias_m.get(name, 0.0) for name in trial.anchors.ids])
+    residuals = {'m': log.range - ranges.scale * distances - ranges.offset_m - biases[anchor]}
+    if np.any(by_rssi := np.isnan(log.range) & ~np.isnan(log.rssi)):
+        rssi = trial.model.rssi or CC2538_DEFAULTS
+        offsets = np.array([rssi.anchor_offset_db.get(name, 0.0) for name in trial.anchors.ids])
+        own = np.array([rssi.target_offset_db.get(name, 0.0) for name in log.target])
+        expected = RssiSensor(model=rssi).expected(distances) + offsets[anchor] + own
+        residuals['dB'] = np.where(by_rssi, log.rssi - expected, np.nan)
+    return {unit: values for unit, values in residuals.items() if np.isfinite(values).any()}

@@ -1,0 +1,88 @@
+"""Who was in what trouble when, as bars on lanes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from rangefix.arrays import Bools, Floats
+from rangefix.report.fix_table import stretches
+from rangefix.report.trial import Trial, clock, is_date
+from rangefix.report.true_tracks import truth_rows
+
+_SLOTS = 500
+_CLOCK_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400)
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A stretch in one state. `left` and `width` are percentages of the run."""
+
+    state: str
+    left: float
+    width: float
+    when: str
+
+
+def target_lanes(trial: Trial, targets: list[str]) -> dict[str, list[Bar]]:
+    """Return each target's bars, in the order to draw them."""
+    truth = trial.truth
+    true_rows = truth_rows(truth) if truth else {}
+    lanes = {}
+    for target in targets:
+        track = trial.fixes[trial.tracks[target]]
+        states = {
+            state: track.status == state for state in ('ok', 'coasting', 'ambiguous', 'no_fix')
+        }
+        lanes[target] = _bars(trial, track.time, {**states, 'corrupted': track.corrupted})
+        if truth and truth.corrupted is not None and (rows := true_rows.get(target)) is not None:
+            lanes[target] += _bars(
+                trial, truth.time[rows], {'truly-corrupted': truth.corrupted[rows]}
+            )
+    return lanes
+
+
+def anchor_lanes(trial: Trial) -> dict[str, list[Bar]]:
+    """Return the bars of the anchors that were ever silent or suspect."""
+    times = np.array([time for time, _ in trial.history])
+    states = np.array([[record.state for record in health.anchors] for _, health in trial.history])
+    return {
+        anchor: _bars(
+            trial, times, {state: column == state for state in ('ok', 'silent', 'suspect')}
+        )
+        for anchor, column in zip(trial.anchors.ids, states.T, strict=True)
+        if np.any(column != 'ok')
+    }
+
+
+def time_ticks(start: float, end: float) -> dict[float, str]:
+    """Return round times within the span, with their labels."""
+    if is_date(start) and (steps := [s for s in _CLOCK_STEPS_S if (end - start) / s <= 8]):
+        times = np.arange(np.ceil(start / steps[0]) * steps[0], end, steps[0])
+    else:
+        times = np.asarray(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(start, end))
+    form = '%d %b %H:%M' if end - start > 86400 else '%H:%M:%S'
+    return {time: clock(time, form) for time in times.tolist() if start <= time <= end}
+
+
+def _bars(trial: Trial, times: Floats, states: Mapping[str, Bools]) -> list[Bar]:
+    """Round to slots, so that a long, restless run does not make a huge page."""
+    start, end = trial.span
+    slot_s = (end - start) / _SLOTS
+    # A state lasts until the next entry, unless the target was forgotten in between.
+    gaps = np.diff(times)
+    lasts = np.minimum(np.append(gaps, np.inf), 3 * np.median(gaps) if len(gaps) else 0.0)
+    first = np.clip(np.floor((times - start) / slot_s), 0, _SLOTS - 1).astype(int)
+    after = np.clip(np.ceil((times + lasts - start) / slot_s), first + 1, _SLOTS).astype(int)
+    in_run = (times + lasts >= start) & (times <= end)
+
+    bars = []
+    for state, flags in states.items():
+        opened, closed = (
+            np.bincount(s[flags & in_run], minlength=_SLOTS + 1) for s in (first, after)
+        )
+        for a, b in stretches(np.cumsum(opened - closed) > 0):
+            when = f'{clock(start + a * slot_s)} to {clock(start + b * slot_s)}'
+            bars.append(Bar(state, 100 * a / _SLOTS, 100 * (b - a) / _SLOTS, when))
+    return bars
