@@ -44,7 +44,7 @@ def accuracy_cost(anchors: Points, places: Points, blur: float, reach: float) ->
 
 
 def coherence_cost(anchors: Points, power: int) -> Cost:
-    """The log of the `power`-norm of the cosines between R̄'s columns. The last anchor is central."""
+    """The log of the `power`-norm of the cosines between R̄'s columns; last anchor central."""
     others = anchors[:-1] - anchors[:-1].mean()
     rows = np.column_stack([others.real, others.imag, np.ones(len(others))])
     inverse = np.linalg.pinv(rows)

@@ -102,7 +102,8 @@ def paper_ranges(
     if experiment == 3:
         # A weighted sum on every link, not a mixture: only that gives the published MSD.
         gaussian = rng.normal(0.0, GAUSSIAN_NOISE_M, distances.shape)
-        return distances + 0.25 * gaussian + 0.75 * rng.uniform(-100.0, 100.0, distances.shape)
+        uniform = rng.uniform(-100.0, 100.0, distances.shape)
+        return np.abs(distances + 0.25 * gaussian + 0.75 * uniform)
     good, bad = (rng.uniform(*bounds, distances.shape) for bounds in _SQUARED_ERRORS[experiment])
     return distances * np.sqrt(1.0 + np.where(bad_links, bad, good))
 
