@@ -43,7 +43,8 @@ def test_the_parameter_file_has_the_types_that_ros_needs(tmp_path):
     [
         'anchors: {ids: [12, 007], 12: {position: [0, 10.5]}, 007: {position: [1e2, -3]}}',
         "{anchors.12.position: [0, 10.5], anchors.007.position: '100, -3', rate: 5}",
-        'anchors: {ids: [12, 007], 12.position: [0, 10.5], 007.position: [100, -3], 9.position: [1, 1]}',
+        'anchors: {ids: [12, 007], 12.position: [0, 10.5], 007.position: [100, -3], '
+        '9.position: [1, 1]}',
     ],
 )
 def test_parameters_work_as_people_type_them(tmp_path, body):

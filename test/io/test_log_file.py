@@ -24,9 +24,12 @@ def read(tmp_path, text, anchor_ids=(), **layout):
         ('time,tag,A1,A2\n0,T,5,6\n1,T,,7\n', {}),
         ('time,tag,range_A1,Distance to A2\n0,T,5,6\n1,T,n/a,7\n', {}),
         ('time,tag,A1 range (mm),A2_cm,note\n0,T,5000,600,x\n1,T,-,700,y\n', {}),
-        ('time,A1,A2\n0,500,600\n1,-1,700\n', dict(unit='cm', not_heard=('-1',), target_id='T')),
-        ('time,tag,A1,A2\n0,T,5,6\n1,T,lost,7\n', dict(not_heard=('lost',))),
-        ('tag,A1,A2\nT,5,6\nT,,7\n', dict(columns=('time=none',))),
+        (
+            'time,A1,A2\n0,500,600\n1,-1,700\n',
+            {'unit': 'cm', 'not_heard': ('-1',), 'target_id': 'T'},
+        ),
+        ('time,tag,A1,A2\n0,T,5,6\n1,T,lost,7\n', {'not_heard': ('lost',)}),
+        ('tag,A1,A2\nT,5,6\nT,,7\n', {'columns': ('time=none',)}),
     ],
 )
 def test_a_column_for_each_anchor(tmp_path, text, layout):
@@ -49,13 +52,13 @@ def test_wide_ranges_and_rssi_pair_up_unless_one_is_declined(tmp_path):
 @pytest.mark.parametrize(
     ('text', 'layout'),
     [
-        ('Zeit;Boje;Anker;Abstand\n1;T;A1;5\n', dict(columns=('time,target,anchor,range',))),
-        ('a,b,c,d\n5,A1,T,1\n', dict(columns=('time=D,target=3', 'anchor=b,range=a'))),
-        ('1 x T A1 5\n', dict(columns=('time,-,target,anchor,range',))),
-        ('time,range\n1,5\n', dict(target_id='T', anchor_id='A1')),
+        ('Zeit;Boje;Anker;Abstand\n1;T;A1;5\n', {'columns': ('time,target,anchor,range',)}),
+        ('a,b,c,d\n5,A1,T,1\n', {'columns': ('time=D,target=3', 'anchor=b,range=a')}),
+        ('1 x T A1 5\n', {'columns': ('time,-,target,anchor,range',)}),
+        ('time,range\n1,5\n', {'target_id': 'T', 'anchor_id': 'A1'}),
         (
             'time,tag,anchor,range,better\n1,T,A1,9,5000\n',
-            dict(columns=('range=better',), unit='mm'),
+            {'columns': ('range=better',), 'unit': 'mm'},
         ),
     ],
 )
@@ -80,6 +83,16 @@ def test_a_missing_column_comes_with_the_option_to_give(tmp_path, text, columns,
         read(tmp_path, text, columns=(columns,))
 
 
+def test_columns_of_negative_numbers_are_signal_strengths(tmp_path):
+    batches = read(tmp_path, 'time,tag,A1,A2\n0,T,-70,-101.5\n')
+    assert rows_of(batches, 'rssi') == [(0, 'T', 'A1', -70), (0, 'T', 'A2', -101.5)]
+
+
+def test_a_first_row_is_not_taken_for_a_header_because_its_target_is_called_tag(tmp_path):
+    batches = read(tmp_path, 'tag,A1,1,5\ntag,A2,2,6\n', columns=('target,anchor,time,range',))
+    assert rows_of(batches) == [(1, 'tag', 'A1', 5), (2, 'tag', 'A2', 6)]
+
+
 def test_sigma_shares_the_unit_of_the_range(tmp_path):
     (batch,) = read(tmp_path, 'time,tag,anchor,range_mm,sigma\n1,T,A1,5000,100\n')
     assert batch.sigma.tolist() == [0.1]
@@ -91,9 +104,10 @@ def test_ranges_under_an_unusual_name_are_not_passed_over_in_silence(tmp_path, c
 
 
 def test_ids_stay_text_unless_plainly_saved_as_floats(tmp_path):
-    text = 'time,tag,anchor,range\n1,007,10.0,5\n2,1.0,2.0,5\n3,2.000000e+00,010,5\n4,1e3,NA,5\n'
+    text = 'time,tag,anchor,range\n1,007,10.0,5\n2,1.0,2.0,5\n'
+    text += '3,2.000000e+00,010,5\n4,1e3,NA,5\n5,="07",2,5\n'
     ids = [row[1:3] for row in rows_of(read(tmp_path, text, ('10', '2', '2.0')))]
-    assert ids == [('007', '10'), ('1.0', '2.0'), ('2', '010'), ('1e3', 'NA')]
+    assert ids == [('007', '10'), ('1.0', '2.0'), ('2', '010'), ('1e3', 'NA'), ('07', '2')]
 
 
 def test_a_written_log_reads_back_exactly(tmp_path):

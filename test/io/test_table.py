@@ -161,6 +161,7 @@ def test_a_number_with_two_readings_needs_the_decimal_mark(tmp_path, text, as_po
     [
         ('Timestamp,Tag,Beacon,Distance', '1.5,T,A1,12.5'),
         ('t [ms],tag_id,Anchor ID,range (mm)', '1500,T,A1,12500'),
+        ('timestamp_unix_ms,tag,anchor,distance_in_mm', '1500,T,A1,12500'),
         ('time_us,node,anchor,dist_cm', '1500000,T,A1,1250'),
         ('millis,tagId,anchorId,rangeMm', '1500,T,A1,12500'),
         ('Time (UTC),target,anchor,Range in km', '1.5,T,A1,0.0125'),
@@ -183,6 +184,12 @@ def test_an_unknown_unit_is_pointed_out(tmp_path, caplog):
 def test_a_header_among_sorted_lines_loses_no_row(tmp_path):
     text, expected = KINDS[log]
     assert log(save(tmp_path / 'log.csv', '\n'.join(sorted(text.splitlines())))) == expected
+
+
+def test_a_title_that_looks_like_a_row_is_no_anchor(tmp_path, caplog):
+    path = save(tmp_path / 'anchors.csv', 'Datum,54.1,-10.5\nanchor,x,y\nA1,1,2\n')
+    assert anchors(path) == {'A1': [1, 2]}
+    assert 'above the header that look like rows were skipped: 1' in caplog.text
 
 
 @pytest.mark.parametrize('block_size', [30, 1 << 18])

@@ -65,6 +65,11 @@ class RunSummary:
             ]
             if reasons:
                 yield status.value, '; '.join(reasons[:3])
+        if any('units' in reason for _, reason in self._reasons):
+            yield (
+                'hint',
+                'name the unit with --unit, or in a header, as in "range (mm)" or "x (mm)"',
+            )
 
     def _describe_corrupted(self) -> str:
         nodes = []

@@ -37,6 +37,7 @@ ROLES = {
 }
 _LONGEST_NAME = 200
 _WIDE_BRACKETS = str.maketrans('（）［］【】', '()[][]')
+_TRAILING_REMARK = re.compile(r'[ _-](unix|epoch|utc)$', re.IGNORECASE)
 _BRACKETED = re.compile(r'(.*?)\s*[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]')
 _LAST_WORD = re.compile(r'(.+?)(?:[\s_/,.-]+(?:in[ _])?|(?<=[a-z])(?=[A-Z]))([^\W\d_]+|°)')
 
@@ -64,6 +65,7 @@ class Column:
             label, unit = match[1], unit_name(match[2])
         elif len(label) > 2 and unit_name(label) in DURATIONS:
             unit = unit_name(label)
+        label = _TRAILING_REMARK.sub('', label)
         return cls(index, name, label, '' if unit in _REMARKS else unit)
 
     @property

@@ -12,9 +12,9 @@ from rangefix.io.columns import Column, is_unit, key_of
 SPACES = ' '
 # In order of preference: commas and spaces also turn up inside cells.
 _SEPARATORS = ('\t', ';', '|', ',', SPACES)
-_SEARCHED_LINES = 200
-_NOT_A_ROW = re.compile(r'\s*(#(\s|#|$)|```|sep=.\s*$|[-=+|:\s]*$)')
-_NUMERIC = re.compile(r'\s*[-+−]?[\d.,]*\d([eE][-+]?\d+)?\s*|\s*\d+[-/.:]\d+[-/.:]\d.*')
+_SEARCHED_LINES, _SEARCHED_WIDTH = 200, 100_000
+_NOT_A_ROW = re.compile(r'\s*(#(\s|#|$)|```|sep=.$)|[-=+|:\s]*$')
+_NUMERIC = re.compile(r'[-+−]?[\d.,]*\d([eE][-+]?\d+)?|\d+[-/.:]\d+[-/.:]\d.*')
 
 Record = tuple[int, list[str]]
 
@@ -26,11 +26,14 @@ class Header:
     separator: str
     columns: tuple[Column, ...]
     skipped_lines: frozenset[int]
+    doubtful_lines: int = 0
+    """How many of those look like rows."""
 
 
 def find_header(lines: Sequence[str]) -> Header | None:
     """Try each separator, and keep the one that shows the most convincing header."""
-    candidates = [_best_header(lines[:_SEARCHED_LINES], separator) for separator in _SEPARATORS]
+    top = [line[:_SEARCHED_WIDTH] for line in lines[:_SEARCHED_LINES]]
+    candidates = [_best_header(top, separator) for separator in _SEPARATORS]
     found = [candidate for candidate in candidates if candidate]
     return max(found, key=lambda candidate: candidate[0])[1] if found else None
 
@@ -89,7 +92,7 @@ def _best_header(lines: Sequence[str], separator: str) -> tuple[float, Header] |
 def _score(names: list[str], width: int, is_above_rows: bool) -> float:
     """Count the familiar names, and prefer a line that is as wide as the rows."""
     filled = [name for name in names if name.strip()]
-    numbers = [name for name in filled if _NUMERIC.fullmatch(name)]
+    numbers = list(filter(_is_numeric, filled))
     # Whole numbers may be names: the ids of anchors, in a table with a column for each.
     if len(filled) < 2 or filled[0] in numbers:
         return 0
@@ -97,19 +100,20 @@ def _score(names: list[str], width: int, is_above_rows: bool) -> float:
         return 0
     roles = {Column.parse(0, name).role for name in filled[:300]} - {None}
     fits = len(names) == width
-    if len(roles) < 2 and not (fits and is_above_rows and (roles or not numbers)):
+    if (numbers and 'time' not in roles) or not (len(roles) > 1 or (fits and is_above_rows)):
         return 0
     return len(roles) + 1.5 * fits + 0.25 * sum(bool(key_of(name)) for name in filled) / len(names)
 
 
 def _header(found: Record, records: list[Record], separator: str) -> Header:
     line, names = found
-    # Sorting a file's lines moves its header among the rows.
-    rows_above = {
-        number
+    like_rows = {
+        number: cells
         for number, cells in records
         if number < line and _filled(cells) == len(names) > 2 and _numbers(cells) > 1
     }
+    # Sorting a file's lines moves its header below the rows that start with a number.
+    rows_above = {number for number, cells in like_rows.items() if _is_numeric(cells[0])}
     end = line + 1 + ''.join(names).count('\n')
     skipped = set(range(end)) - rows_above
     columns = [Column.parse(index, name) for index, name in enumerate(names)]
@@ -120,7 +124,7 @@ def _header(found: Record, records: list[Record], separator: str) -> Header:
             if is_unit(unit):
                 with_unit = f'{column.label} ({unit.strip("()[] ")})'
                 columns[column.index] = Column.parse(column.index, with_unit)
-    return Header(separator, tuple(columns), frozenset(skipped))
+    return Header(separator, tuple(columns), frozenset(skipped), len(like_rows) - len(rows_above))
 
 
 def _with_units_attached(words: list[str]) -> list[str]:
@@ -138,4 +142,8 @@ def _filled(cells: list[str]) -> int:
 
 
 def _numbers(cells: list[str]) -> int:
-    return sum(bool(_NUMERIC.fullmatch(cell[:80])) for cell in cells)
+    return sum(map(_is_numeric, cells))
+
+
+def _is_numeric(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell.strip()[:80]))

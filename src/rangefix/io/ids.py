@@ -9,6 +9,8 @@ _COLOUR_CODE = re.compile(r'\x1b\[[0-9;]*m')
 _INVISIBLE = re.compile('[\x00-\x1f\x7f-\x9f\u200b\ufeff]')
 _UNPRINTABLE = re.compile('[\x00-\x1f\x7f-\x9f\ud800-\udfff]')
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
+# How exports keep a spreadsheet from dropping leading zeros.
+_KEPT_AS_TEXT = re.compile(r'="(\w+)"')
 # How numpy and MATLAB save a whole number. Nobody names a radio so.
 _SAVED_AS_FLOAT = re.compile(r'\d\.\d{4,}[eE]\+0*\d')
 
@@ -17,6 +19,8 @@ def clean_id(cell: str) -> str:
     """Take from a cell what copying, exporting or `text_cell` added to an id."""
     text = _INVISIBLE.sub('', re.sub(r'\s', ' ', _COLOUR_CODE.sub('', cell))).strip()
     text = unicodedata.normalize('NFC', text)
+    if match := _KEPT_AS_TEXT.fullmatch(text):
+        return match[1]
     if _SAVED_AS_FLOAT.fullmatch(text) and float(text).is_integer():
         return str(int(float(text)))
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

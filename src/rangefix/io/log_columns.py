@@ -25,6 +25,7 @@ _NAMED_READINGS = (
     re.compile(_WORD + r'(?:[\s_.:-]+(?:to[\s_])?|(?=\d|(?-i:[A-Z])))(?P<anchor>.+)', re.I),
     re.compile(r'(?P<anchor>.+?)[\s_.:-]+' + _WORD, re.I),
 )
+_DBM = re.compile(r'[-−]1?\d\d([.,]\d+)?')
 _LOOKS_LIKE_ID = re.compile(r'.*\d.*|[A-W]')
 
 
@@ -86,6 +87,8 @@ def find_log_columns(
     readings = {role: roles[role][0] for role in ('range', 'sigma', 'rssi') if roles[role]}
     links = [] if anchor or 'range' in readings else _wide_links(rest, anchor_ids, named)
     is_wide = bool(links)
+    if is_wide and _holds_signal_strengths(table, links, layout.not_heard):
+        links = [LinkColumns(link.anchor, {'rssi': link.readings['range']}) for link in links]
     if not is_wide:
         if not readings.keys() & {'range', 'rssi'}:
             raise table.missing('range or rssi', _advice(table, 'range'))
@@ -175,6 +178,17 @@ def _wide_links(
             links.setdefault(anchor, LinkColumns(anchor)).readings.setdefault(role, column)
     is_convincing = len(links) > 1 or any(anchor in anchor_ids for anchor in links)
     return list(links.values()) if is_convincing else []
+
+
+def _holds_signal_strengths(
+    table: Table, links: list[LinkColumns], not_heard: Container[str]
+) -> bool:
+    """Whether columns that say nothing of their kind are mostly far below zero, as no range is."""
+    if any(link.readings.keys() != {'range'} or link.readings['range'].unit for link in links):
+        return False
+    cells = [cell for link in links for cell in table.first_cells(link.readings['range'])]
+    cells = [cell for cell in cells if re.search('[1-9]', cell) and cell not in not_heard]
+    return sum(bool(_DBM.fullmatch(cell)) for cell in cells) > 0.9 * len(cells)
 
 
 def _apply_unit(readings: dict[str, Column], unit: str | None) -> None:

@@ -61,15 +61,19 @@ class Table:
             raise InputError(
                 f'{name} holds no table: no columns set off by commas, semicolons, tabs or spaces'
             )
+        if header.doubtful_lines:
+            _LOG.warning(
+                f'{name}: lines above the header that look like rows were skipped: {header.doubtful_lines}'
+            )
         self.name, self.columns = name, header.columns
         self._separator, self._strict = header.separator, strict
         first = ['' if index in header.skipped_lines else line for index, line in enumerate(first)]
         self._blocks = chain([first], blocks)
         sample = islice(split_lines(first, self._separator), _SAMPLED_ROWS)
-        cells = (cell for _, row in sample for cell in row)
+        self._sample = [row[: len(self.columns)] for _, row in sample]
         self._reading = CellReading(
             name,
-            Notation.detect(cells, self._separator, dialect.decimal),
+            Notation.detect(chain.from_iterable(self._sample), self._separator, dialect.decimal),
             CodePage(name, dialect.encoding),
         )
         self._unreadable = 0
@@ -94,6 +98,10 @@ class Table:
         if column is None:
             raise self.missing(roles[0], f'call one {roles[0]!r} in a header row')
         return column
+
+    def first_cells(self, column: Column) -> list[str]:
+        """Give a column's cells in the first few hundred rows."""
+        return [row[column.index].strip() for row in self._sample if column.index < len(row)]
 
     def missing(self, what: str, advice: str) -> InputError:
         """Make the error for a column that is not there."""

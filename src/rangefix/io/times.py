@@ -34,6 +34,8 @@ def parse_stamp(cell: str) -> float:
         raise ValueError(f'{cell.strip()[:40]!r} is not a time such as 2024-05-01T12:00:00.5Z')
     date, hour, minute, second, half, sign, zone_hour, zone_minute = match.groups()
     hours = int(hour) % 12 + 12 * (half.upper() == 'PM') if half else int(hour)
+    if date and hours > 24:
+        raise ValueError(f'{cell.strip()!r} has an hour beyond 24')
     minutes = hours * 60 + int(minute)
     if sign:
         minutes -= int(sign + '1') * (int(zone_hour) * 60 + int(zone_minute or 0))
