@@ -16,7 +16,7 @@ from rangefix.estimate.score import CORRUPTED_SCORE
 from rangefix.estimate.sensor import RangeSensor
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.units import unit_hint
-from rangefix.limits import MAX_METRES, SHORTEST_RANGE_M
+from rangefix.limits import MAX_ANCHORS, MAX_METRES, SHORTEST_RANGE_M
 from rangefix.model import RangeModel
 from rangefix.settings import Settings
 
@@ -136,7 +136,9 @@ def _checked_anchors(anchors: ArrayLike | Anchors) -> Floats:
     positions = _numbers(anchors, 'anchors')
     if positions.ndim != 2 or positions.shape[1] not in (2, 3):
         raise InputError(f'anchors must have the shape (m, 2) or (m, 3), not {positions.shape}')
-    return Anchors(map(str, range(len(positions))), positions).positions
+    if len(positions) > MAX_ANCHORS or not (np.abs(positions) <= MAX_METRES).all():
+        Anchors(map(str, range(len(positions))), positions)  # raises, and names the cause
+    return positions
 
 
 def _checked_ranges(ranges: ArrayLike, anchor_count: int) -> tuple[Floats, int]:
@@ -173,7 +175,7 @@ def _numbers(values: ArrayLike, name: str) -> Floats:
         if np.iscomplexobj(values):
             raise TypeError('they are complex')
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
         return np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f'{name} must be real numbers in rows of one length: {error}') from None

@@ -23,7 +23,7 @@ def gram(vectors: Floats) -> Floats:
 
 
 def damped_inverse(matrices: Floats, damping: Floats) -> Floats:
-    """Invert positive semi-definite matrices plus (n,) `damping` on the diagonal, singular or not."""
+    """Invert semi-definite matrices, singular or not, with (n,) `damping` on the diagonal."""
     if matrices.shape[-1] == 3:
         damping = damping + 1e-12 * np.einsum('nii->n', matrices) + 1e-30
         return np.asfortranarray(np.linalg.inv(matrices + damping[:, None, None] * np.eye(3)))

@@ -4,6 +4,7 @@ Each round weighs the links, solves for the biases that the positions cannot abs
 the noise in what is left.
 """
 
+import math
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -17,6 +18,7 @@ from rangefix.estimate.sensor import RangeSensor
 from rangefix.estimate.uncertainty import Fit
 
 _MOST_ROUNDS = 15
+_SETTLED_WEIGHTS = 0.015
 _SCALE_SPREAD = 0.05
 _BIAS_SPREADS = (0.0, 0.3, 0.6, 1.2)
 """The spreads of the anchors' biases that are tried, in units of the noise."""
@@ -52,30 +54,29 @@ def calibrate(
     sensor, biases = start.sensor, start.anchor_bias_m
     typical = max(middle(links.readings[links.heard > 0]), 1e-3)
     learned = 1.0 if links.given_sigmas is None else np.isnan(links.given_sigmas)
-    freedom = np.inf
+    kept_variance, freedom = _kept_variance(sensor.mixture), np.inf
     for _ in range(_MOST_ROUNDS):
-        corrected = replace(
-            links, readings=links.readings - biases[links.columns.T].T, sensor=sensor
-        )
-        noise = float(sensor.sigma(np.array(typical)))
-        step = _Linearised(corrected, positions)
-        now = np.concatenate([[sensor.scale - 1, sensor.offset_m], biases if by_anchor else []])
+        readings = links.readings - biases[links.columns.T].T if biases.any() else links.readings
+        step = _Linearised(replace(links, readings=readings, sensor=sensor), positions)
+        noise = math.hypot(sensor.noise_m, sensor.noise_per_m * typical)
+        now = np.array([sensor.scale - 1, sensor.offset_m, *(biases if by_anchor else ())])
         spreads = _prior_spreads(typical, noise, common, len(now) - 2)
         change, moves, errors = step.solve(now, spreads)
 
         positions = positions + moves
-        scale = float(np.clip(sensor.scale + change[0], 0.5, 2.0))
-        sensor = replace(sensor, scale=scale, offset_m=float(sensor.offset_m + change[1]))
+        scale = min(max(sensor.scale + float(change[0]), 0.5), 2.0)
+        sensor = replace(sensor, scale=scale, offset_m=sensor.offset_m + float(change[1]))
         biases = biases + change[2:] if by_anchor else biases
         shares = step.redundancies * learned
         if least_noise is not None and shares.sum() >= _FEWEST_FOR_NOISE:
             freedom = float(shares.sum())
-            squares = learned * errors**2 / _kept_variance(sensor.mixture)
+            squares = learned * errors**2 / kept_variance
             # Falling slowly lets the positions keep up, so that good links are not lost on the way.
             least = max(least_noise, noise / 4)
             sensor = _with_noise(sensor, squares, shares, step.misfit.distances, typical, least)
-        moved = abs(change[0]) * typical + np.abs(change[1:]).max()
-        if abs(sensor.sigma(np.array(typical)) / noise - 1) < 0.05 and moved < 0.3 * noise:
+        if math.hypot(sensor.noise_m, sensor.noise_per_m * typical) > noise / 2 and step.stands(
+            sensor, errors
+        ):
             break
     return Calibration(_cautious(sensor, freedom), biases)
 
@@ -124,6 +125,14 @@ class _Linearised:
             (mix @ flat).reshape(sigmas.T.shape).T * sigmas,
         )
 
+    def stands(self, sensor: RangeSensor, errors: Floats) -> bool:
+        """Whether the new `sensor` and the `errors` left would weigh the links much as before."""
+        residuals = errors / (np.sqrt(self.weights) * sensor.sigma(self.misfit.distances) + 1e-100)
+        changes = (sensor.mixture.inlier_probability(residuals) - self.weights) * (
+            self.weights > 1e-9
+        )
+        return bool(np.abs(changes).sum() <= _SETTLED_WEIGHTS * self.weights.sum())
+
 
 def _prior_spreads(typical: float, noise: float, common: bool, anchors: int) -> Floats:
     """Return a row for each hypothesis on which of the errors are there at all."""
@@ -168,7 +177,7 @@ def _with_noise(
 
 
 def _kept_variance(mixture: Mixture) -> float:
-    """Return what is left of Gaussian noise once its tails are weighed down as possible outliers."""
+    """Return what is left of Gaussian noise once its tails are weighed down as outliers."""
     weights = np.exp(-0.5 * _NORMAL**2) * mixture.inlier_probability(_NORMAL)
     return float(weights @ _NORMAL**2 / weights.sum())
 

@@ -7,7 +7,7 @@ from rangefix.estimate.links import Links
 from rangefix.estimate.modes import Modes
 from rangefix.estimate.score import CORRUPTED_SCORE
 from rangefix.estimate.solutions import Solutions
-from rangefix.estimate.uncertainty import outer, protection_radii
+from rangefix.estimate.uncertainty import displaced, protection_radii
 
 _PLAUSIBLE_SHARE = 0.02
 _RIVAL_SHARE = 0.05
@@ -48,7 +48,7 @@ def _admit_rivals(solutions: Solutions, modes: Modes, is_guess: Bools) -> Floats
     shares[rival] = np.maximum(shares[rival], _RIVAL_SHARE * ambiguous)
     shares /= shares.sum(axis=1, keepdims=True)
     gaps = modes.positions - modes.positions[:, :1]
-    solutions.covariances[:] = np.einsum('nc,ncij->nij', shares, modes.covariances + outer(gaps))
+    solutions.covariances[:] = np.einsum('nc,ncij->nij', shares, displaced(modes.covariances, gaps))
     farthest = (np.hypot(gaps[..., 0], gaps[..., 1]) * (shares > 0)).max(axis=1)
     solutions.protection_radii[:] += farthest
     return shares

@@ -51,18 +51,19 @@ def learn_range_sensor(
     size = max(middle(frame.sizes), 0.3 * typical)
     least = least_noise(size)
     unweighed = replace(links, given_sigmas=None, sensor=RangeSensor(noise_m=_FIT_TO * size))
-    plain = plain_fits(unweighed, frame)
+    is_ample = spare[rows].sum() >= FEWEST_TO_CALIBRATE
+    plain = plain_fits(unweighed, frame, 1 if is_ample else _PLAIN_STEPS)
 
     searched = spread_sample(spare[rows], _SPARE_LINKS_SEARCHED)
     few = unweighed.take(searched)
-    trimmed = trimmed_fits(few, plain[searched])
+    trimmed = trimmed_fits(few, plain[searched], 1 if is_ample else _PLAIN_STEPS)
     if noise is None:
         vague = replace(few, sensor=_half_growing(size, typical))
         level = cautious_level(*level_posterior(vague, trimmed, least / size))
         sensor = _half_growing(level * size, typical)
     else:
         sensor = RangeSensor(noise_m=noise)
-    if spare[rows].sum() < FEWEST_TO_CALIBRATE:
+    if not is_ample:
         return sensor
 
     positions = np.asfortranarray(plain[:, 0])
@@ -73,11 +74,11 @@ def learn_range_sensor(
     return calibrate(links, positions, start, least_noise=floor, common=common).sensor
 
 
-def plain_fits(links: Links, frame: Frame) -> Floats:
+def plain_fits(links: Links, frame: Frame, steps: int = _PLAIN_STEPS) -> Floats:
     """Return (n, 1, r) least-squares fits, good enough to measure the residuals by."""
     starts, has_mirror = mirror_starts(links, frame)
     if not has_mirror.any():
-        return refine(links, starts[:, :1], most_steps=_PLAIN_STEPS)
+        return refine(links, starts[:, :1], most_steps=steps)
     fits = refine(links, starts, most_steps=_PLAIN_STEPS)
     each, flat = links.for_each(fits)
     costs = (each.misfit(flat).residuals ** 2).sum(axis=1).reshape(-1, 2)

@@ -11,6 +11,7 @@ from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.sensor import Sensor
 
 _NEAREST_M = 1e-9
+"""No distance is shorter, so that one can always divide by it."""
 
 
 class Misfit(NamedTuple):
@@ -73,7 +74,7 @@ class Links:
         given = sigmas[packed] if sigmas is not None and has_sigmas else None
         return cls(
             padded(ends, 0.0, heard[..., None]),
-            padded(drops[packed if drops.ndim == 2 else columns], 0.0),
+            padded(drops[packed if drops.ndim == 2 else columns], 0.0) + _NEAREST_M**2,
             padded(readings[packed], near),
             heard.astype(float),
             counts,
@@ -125,7 +126,7 @@ class Links:
         """Compare (n, r) positions with the links."""
         offsets = positions[:, None] - self.ends
         squared = np.einsum('nki,nki->nk', offsets, offsets) + self.drop_squared
-        distances = np.sqrt(squared) + _NEAREST_M
+        distances = np.sqrt(squared)
         sigmas = self.sigmas(distances)
         expected = self.sensor.expected(distances)
         errors = self.readings - expected if self.sign > 0 else expected - self.readings
@@ -133,7 +134,8 @@ class Links:
 
     def gains(self, misfit: Misfit) -> Floats:
         """Return how many sigmas a metre of distance is worth on each link."""
-        return np.abs(self.sensor.slope(misfit.distances)) / misfit.sigmas
+        gains = self.sensor.slope(misfit.distances) / misfit.sigmas
+        return gains if self.sign > 0 else -gains
 
     def unpack(self, values: Floats, width: int) -> Floats:
         """Spread (n, k) values back over the caller's columns, with zeros for the rest."""

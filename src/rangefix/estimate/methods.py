@@ -10,7 +10,7 @@ from rangefix.estimate.score import CORRUPTED_SCORE, highest
 from rangefix.estimate.sensor import Sensor
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.solve import solve
-from rangefix.estimate.uncertainty import outer
+from rangefix.estimate.uncertainty import displaced
 from rangefix.sparse import identify, l1, sr_hybrid
 
 _NEEDS = {
@@ -74,8 +74,8 @@ def _published(
     is_refused = np.isnan(gaps[:, 0]) & robust.fixed
     return Solutions(
         positions=positions,
-        covariances=robust.covariances + outer(gaps),
-        mode_covariances=robust.mode_covariances + outer(gaps),
+        covariances=displaced(robust.covariances, gaps),
+        mode_covariances=displaced(robust.mode_covariances, gaps),
         ambiguous=ambiguous,
         rivals=np.where(ambiguous[:, None], robust.rivals, np.nan),
         rival_covariances=np.where(ambiguous[:, None, None], robust.rival_covariances, np.nan),

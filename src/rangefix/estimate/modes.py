@@ -12,7 +12,7 @@ from rangefix.estimate.starts import Frame, intersections
 from rangefix.estimate.uncertainty import Fit, local_covariances
 
 _CANDIDATES_REFINED = 12
-_ROBUST_STEPS = 6
+_ROBUST_STEPS = 4
 _SAME_MODE_SIGMAS = 1.0
 _WRONG_SIDE_PENALTY = 20.0
 _FLAT_RATIO = 0.3

@@ -23,7 +23,7 @@ _MOST_TRIMS = 4
 _AMPLE_FREEDOM = 24
 
 
-def trimmed_fits(links: Links, plain: Floats) -> Floats:
+def trimmed_fits(links: Links, plain: Floats, steps: int) -> Floats:
     """Return (n, c, r) fits: the `plain` ones, and to ever fewer of the links that agree best."""
     n, k, r = links.ends.shape
     most_dropped = np.maximum(np.minimum(links.counts - r, links.counts // 2), 1)
@@ -41,7 +41,7 @@ def trimmed_fits(links: Links, plain: Floats) -> Floats:
     sums += 1e-6 * np.maximum(0.1 * residuals, -residuals).sum(axis=1).reshape(n, 1, -1)
     best = rows, sums.argmin(axis=-1)
     kept = squares[best].argsort(axis=-1).argsort(axis=-1) <= last_kept[..., None]
-    trimmed = refine(links, candidates[best], weights=1.0 * kept.reshape(-1, k), most_steps=2)
+    trimmed = refine(links, candidates[best], weights=1.0 * kept.reshape(-1, k), most_steps=steps)
     return np.concatenate([plain, trimmed], axis=1)
 
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from rangefix.arrays import Floats
+from rangefix.arrays import Bools, Floats
 from rangefix.estimate.batched import damped_inverse, gram, take
 from rangefix.estimate.links import Links
 
-_SETTLED = 0.15
+_SETTLED = 0.3
 """A step shorter than this many standard deviations is the last."""
+_SETTLED_SHARE = 0.003
+"""So is one that takes less than this share off the cost."""
 _WORTH_DROPPING = 100
 """Setting settled positions aside costs about as much as refining this many once more."""
 
@@ -22,25 +24,25 @@ def refine(
 ) -> Floats:
     """Return the (n, c, r) local best fits that are reached from as many `starts`.
 
-    Only the links with a 1 in the (n · c, k) `weights` count; all by default. With `robust`, each step also weighs
-    them by their chance of being good.
+    Only the links with a 1 in the (n · c, k) `weights` count; all by default. With `robust`, each
+    step also weighs them by their chance of being good.
     """
     links, current = links.for_each(starts)
     fits, rows = np.empty_like(current), np.arange(len(links))
     weights = links.heard if weights is None else links.heard * np.asfortranarray(weights)
-    last, strides = np.zeros_like(current), np.ones(len(links))
-    for _ in range(most_steps):
-        steps, descent, longest = _steps(links, current, weights, robust)
-        # Large residuals make the steps swing back and forth; shorter ones settle.
-        swings = (descent * last).sum(axis=1) < 0
-        strides = np.minimum(strides * np.where(swings, 0.6, 1.3), 1.0)
-        limits = longest / np.maximum(np.sqrt((steps**2).sum(axis=1)), longest)
-        last = steps * (strides * limits)[:, None]
+    last, strides = 0.0 * current, np.ones(len(links))
+    for count in range(1, most_steps + 1):
+        steps, descent, is_long = _steps(links, current, weights, robust)
+        if count > 1:
+            # Large residuals make the steps swing back and forth; shorter ones settle.
+            swings = (descent * last).sum(axis=1) < 0
+            strides = np.minimum(strides * np.where(swings, 0.6, 1.3), 1.0)
+        last = steps * strides[:, None]
         current = current + last
 
-        strides *= (descent * steps).sum(axis=1) > _SETTLED**2
+        strides *= is_long
         going = strides.nonzero()[0]
-        if not len(going):
+        if not len(going) or count == most_steps:
             break
         if len(rows) - len(going) > _WORTH_DROPPING:
             fits[rows] = current
@@ -52,22 +54,24 @@ def refine(
     return fits.reshape(starts.shape)
 
 
-def _steps(links: Links, positions: Floats, weights: Floats, robust: bool) -> tuple[Floats, ...]:
-    """Return the Gauss-Newton steps, the directions of steepest descent, and the longest step."""
+def _steps(
+    links: Links, positions: Floats, weights: Floats, robust: bool
+) -> tuple[Floats, Floats, Bools]:
+    """Return the Gauss-Newton steps, the directions of steepest descent, and which steps matter."""
     misfit = links.misfit(positions)
-    roots = (
-        np.sqrt(weights * links.sensor.mixture.inlier_probability(misfit.residuals))
-        if robust
-        else weights
-    )
+    mixture = links.sensor.mixture
+    roots = np.sqrt(weights * mixture.inlier_probability(misfit.residuals)) if robust else weights
     scales = roots * links.gains(misfit) / misfit.distances
-    pulls = roots * scales * misfit.residuals
+    residuals = roots * misfit.residuals
+    pulls = scales * residuals
     descent = np.einsum('nki,nk->ni', misfit.offsets, pulls)
     # Circles that fall short of each other curve the cost where the gradients say nothing.
     bending = np.maximum(-pulls.sum(axis=1), 0.0)
     inverse = damped_inverse(gram(misfit.offsets * scales[..., None]), bending)
-    return (
-        np.einsum('nij,nj->ni', inverse, descent),
-        descent,
-        0.5 * (misfit.distances * links.heard).max(axis=1),
-    )
+    steps = np.einsum('nij,nj->ni', inverse, descent)
+
+    gains = (descent * steps).sum(axis=1)
+    is_long = gains > _SETTLED**2 + _SETTLED_SHARE * (residuals**2).sum(axis=1)
+    longest = 0.5 * (misfit.distances * links.heard).max(axis=1)
+    limits = longest / np.maximum(np.sqrt((steps**2).sum(axis=1)), longest)
+    return steps * limits[:, None], descent, is_long

@@ -57,7 +57,7 @@ def local_covariances(fit: Fit, reach: Floats) -> tuple[Floats, Floats]:
     sags = np.einsum('nij,nj->ni', axes[..., 1:], absorbed) / (2 * strengths[:, :1])
     sags *= (np.sqrt(3) * reach / np.maximum(np.sqrt((sags**2).sum(axis=1)), reach))[:, None]
     roots = (axes / np.sqrt(strengths)[:, None]).swapaxes(1, 2)
-    return gram(roots) + outer(sags), -0.5 * np.log(strengths.prod(axis=1))
+    return displaced(gram(roots), sags), -0.5 * np.log(strengths.prod(axis=1))
 
 
 def protection_radii(jacobians: Floats, covariances: Floats, longest_links: Floats) -> Floats:
@@ -82,6 +82,13 @@ def long_axes(covariances: Floats) -> Floats:
     """Return the largest horizontal standard deviation of each covariance."""
     xx, xy, yy = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
     return np.sqrt((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy))
+
+
+def displaced(covariances: Floats, gaps: Floats) -> Floats:
+    """Return the second moments about points `gaps` away, positive definite despite rounding."""
+    moments = covariances + outer(gaps)
+    np.einsum('...ii->...i', moments)[...] *= 1 + 1e-12
+    return moments
 
 
 def outer(vectors: Floats) -> Floats:

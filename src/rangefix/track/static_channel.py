@@ -79,7 +79,7 @@ def find_faults(
     telling = np.isfinite(errors) & ~solutions.ambiguous[:, None]
     telling &= (solutions.weights.sum(axis=1) > geometry.dimensions + 0.5)[:, None]
     suspects = wrong_for_most(errors > WRONG_SIGMAS * spreads, telling)
-    if not suspects.any() or not affordable(suspects, telling.any(axis=0), geometry.dimensions):
+    if not suspects.any() or not affordable(suspects, telling.sum(axis=0) > 0, geometry.dimensions):
         return []
 
     rest = solve(geometry, np.where(suspects, np.nan, readings), sensor, sigmas)

@@ -1,4 +1,4 @@
-"""What the averaged RSSI of a whole log means: its shadowing, and an offset that all links share."""
+"""What the averaged RSSI of a whole log means: its shadowing, and a common offset."""
 
 import logging
 from dataclasses import replace
