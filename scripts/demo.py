@@ -1,4 +1,4 @@
-"""Runs the simulator and the localizer over DDS, shows what comes, and scores it. See `make demo`."""
+"""`make demo`: runs the simulator and the localizer over DDS, shows what comes, and scores it."""
 
 import math
 import sys

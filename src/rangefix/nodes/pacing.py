@@ -53,6 +53,8 @@ class Pacer:
     def reset(self) -> None:
         self._engine.reset()
         self._moments: deque[_Moment] = deque()
+        self._next_laps: list[tuple[Measurements, float, float]] = []
+        """What came after a jump back, while the old lap still has fixes to publish."""
         self._rows_waiting = 0
         self._served = -math.inf
         self._is_idle = True
@@ -69,18 +71,14 @@ class Pacer:
     def read_clock(self, clock: float, wall: float) -> None:
         rows = Measurements.concatenate(self._held)
         self._held, self._held_since, self._rows_held = [], math.inf, 0
-        if self.clock - clock > (CLOCK_JUMP_S if self.max_delay_s else _REPLAY_JUMP_S):
-            is_old = rows.time > (self.clock + clock) / 2
-            self._feed(rows[is_old], self.clock, wall)
-            while self._step(self.clock):
-                pass
-            _log.warning('the clock jumped back by %.1f s: starting afresh', self.clock - clock)
-            self.reset()
-            rows = rows[~is_old]
-        self._feed(rows, clock, wall)
+        self._sort_into_laps(rows, clock, wall)
 
     def step(self, wall: float) -> bool:
-        """Publish the next fixes if they are due, and say whether they were."""
+        """Publish the next fixes if they are due. Return whether more may be."""
+        if self._next_laps:
+            if not self._step(self.clock):
+                self._start_next_lap()
+            return True
         if wall - self._held_since > self.latency_s / 2 and not math.isnan(self.clock):
             self.read_clock(self.clock, wall)  # the clock is paused, or seldom published
         # In a fast replay the latency passes on the clock before the rows can have been delivered.
@@ -93,6 +91,25 @@ class Pacer:
         """How long, on the clock, the next fixes are overdue."""
         overdue = self.clock - self.latency_s - self._served - 1 / self._engine.settings.rate
         return overdue if 0 < overdue < math.inf else 0.0
+
+    def _sort_into_laps(self, rows: Measurements, clock: float, wall: float) -> None:
+        if not self._next_laps:
+            if not self.clock - clock > (CLOCK_JUMP_S if self.max_delay_s else _REPLAY_JUMP_S):
+                self._feed(rows, clock, wall)
+                return
+            is_old = rows.time > (self.clock + clock) / 2
+            self._feed(rows[is_old], self.clock, wall)
+            rows = rows[~is_old]
+        self._next_laps.append((rows, clock, wall))
+        self._rows_waiting += len(rows) + 1
+
+    def _start_next_lap(self) -> None:
+        waiting = self._next_laps
+        _log.warning('the clock jumped back by %.1f s: starting afresh', self.clock - waiting[0][1])
+        self.reset()
+        self.clock = math.nan
+        for rows, clock, wall in waiting:
+            self._sort_into_laps(rows, clock, wall)
 
     def _feed(self, rows: Measurements, clock: float, wall: float) -> None:
         earliest = math.inf

@@ -1,6 +1,7 @@
 """The player node: a log or a bag, played as readings and /clock."""
 
 import logging
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -43,17 +44,17 @@ class PlayerNode(BaseNode):
         _log.info('the log has been played')
 
     def _play(self, log: OrderedLog) -> Iterator[None]:
-        latest = None
+        latest = math.nan
         for rows in log:
-            is_new_lap = latest is not None and rows.time[0] < latest - CLOCK_JUMP_S
+            is_new_lap = rows.time[0] < latest - CLOCK_JUMP_S
             if is_new_lap:
-                yield from self._run_on()
-            if is_new_lap or latest is None:
+                yield from self._run_on(latest)
+            if is_new_lap or math.isnan(latest):
                 self._own_clock.time = float(rows.time[0])
                 yield from self._own_clock.turn()
             latest = float(rows.time[-1])
             yield from self._send_in_time(rows)
-        yield from self._run_on()
+        yield from self._run_on(latest)
 
     def _send_in_time(self, rows: Measurements) -> Iterator[None]:
         clock = self._own_clock
@@ -66,8 +67,8 @@ class PlayerNode(BaseNode):
             if rows.time[0] - clock.time > _LONGEST_SILENCE_S:
                 clock.time = float(rows.time[0])
 
-    def _run_on(self) -> Iterator[None]:
-        end = self._own_clock.time + _RUN_ON_S
+    def _run_on(self, latest: float) -> Iterator[None]:
+        end = latest + _RUN_ON_S
         while self._own_clock.time < end:
             yield from self._own_clock.turn()
         self._own_clock.time = end

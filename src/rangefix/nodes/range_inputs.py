@@ -4,6 +4,7 @@ Through the executor a message costs some 300 µs; taken like this, a twentieth 
 has waited too long can be shed before it is decoded.
 """
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,8 @@ from rangefix.nodes.base import BaseNode
 from rangefix.nodes.localizer_interface import RANGES
 from rangefix.nodes.pacing import Pacer
 from rangefix.nodes.topics import CLOCK
+
+_log = logging.getLogger(__name__)
 
 _ARRIVAL_RESOLUTION_S = 0.02
 
@@ -41,6 +44,7 @@ class RangeInputs:
         self._options = {'raw': True, 'callback_group': _HiddenFromExecutor()}
         self._subscriptions: dict[str, Any] = {}
         self._clock: Any = None
+        self._has_warned = False
         self.messages: Counter[str] = Counter()
         self.shed_messages = 0
         self.overflows = 0
@@ -76,7 +80,7 @@ class RangeInputs:
         last_read = letters[0].received if letters else now
 
         def read_clock(clock: float, received: float) -> None:
-            self._pacer.receive(measurements_of(*arrays), received + to_wall)
+            self._hand_over(arrays, received + to_wall)
             self._pacer.read_clock(clock, received + to_wall)
             arrays.clear()
 
@@ -93,11 +97,20 @@ class RangeInputs:
                 last_read = received
             arrays.append(_decoded(subscription, content))
         if self._clock:
-            self._pacer.receive(measurements_of(*arrays), now + to_wall)
+            self._hand_over(arrays, now + to_wall)
             return
         if arrays:
             read_clock(last_read, last_read)
         read_clock(now, now)
+
+    def _hand_over(self, arrays: Sequence[Any], wall: float) -> None:
+        rows = measurements_of(*arrays)
+        if not self._has_warned and ((rows.range == 0) & (rows.rssi < 0)).any():
+            self._has_warned = True
+            _log.warning(
+                'readings come with an RSSI and a range of 0: if unknown, set range to NaN'
+            )
+        self._pacer.receive(rows, wall)
 
     def _take_all(self, subscription: Any) -> Iterator[_Letter]:
         with subscription.handle:

@@ -41,11 +41,10 @@ def run(make_node: Callable[[], BaseNode]) -> None:
             _spin(node, lambda: bool(signals) or node.finished)
         finally:
             node.destroy_node()
+            rclpy.try_shutdown()  # not after a failed start: it would destroy the half-made node
     except (InputError, OSError) as error:
         _log.error('%s', error)
         sys.exit(2)
-    finally:
-        rclpy.try_shutdown()
 
 
 def _start_ros() -> None:
@@ -69,6 +68,7 @@ def _spin(node: BaseNode, is_over: Callable[[], bool]) -> None:
             if time.monotonic() >= quiet_until:
                 quiet_until = time.monotonic() + _SECONDS_BETWEEN_TRACEBACKS
                 _log.exception('carrying on after an unexpected error')
+    executor.shutdown()
 
 
 class _RosLog(logging.Handler):
