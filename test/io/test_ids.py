@@ -18,4 +18,5 @@ def test_ids_are_never_formulas_and_always_come_back(ids):
 
 def test_control_characters_reach_no_terminal():
     assert printable('a\x1b[2J\n') == text_cell('a\x1b[2J\n') == r'a\x1b[2J\n'
+    assert printable('\u202eA1') == r'\u202eA1'
     assert clean_id('\x1b[31mA1\x1b[0m\u200b') == 'A1'

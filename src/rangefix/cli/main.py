@@ -1,7 +1,6 @@
 """The `rangefix` program: picks the command, and turns what goes wrong into a message."""
 
 import importlib
-import importlib.util
 import io
 import signal
 import sys
@@ -37,9 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding='utf-8')  # Results are files, whatever the locale.
     try:
         with shown_warnings(), _unwinding_on_termination():
-            # Loading only the command asked for keeps the start quick.
-            app = build_app([name for name in COMMANDS if name in arguments[:1]] or COMMANDS)
-            app(arguments, prog_name='rangefix')
+            build_app(_commands_needed(arguments))(arguments, prog_name='rangefix')
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:
@@ -59,10 +56,16 @@ def build_app(commands: Iterable[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_program)
     for name in commands:
-        if importlib.util.find_spec(f'rangefix.cli.{name}'):
-            module = importlib.import_module(f'rangefix.cli.{name}')
-            app.command(name)(with_settings(getattr(module, name)))
+        module = importlib.import_module(f'rangefix.cli.{name}')
+        app.command(name)(with_settings(getattr(module, name)))
     return app
+
+
+def _commands_needed(arguments: Sequence[str]) -> Sequence[str]:
+    """Loading only the command asked for keeps the start quick."""
+    if '--version' in arguments[:1]:
+        return []
+    return [name for name in COMMANDS if name in arguments[:1]] or COMMANDS
 
 
 def _show_version(wanted: bool) -> None:

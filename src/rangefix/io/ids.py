@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 
 _COLOUR_CODE = re.compile(r'\x1b\[[0-9;]*m')
-_INVISIBLE = re.compile('[\x00-\x1f\x7f-\x9f\u200b\ufeff]')
-_UNPRINTABLE = re.compile('[\x00-\x1f\x7f-\x9f\ud800-\udfff]')
+_INVISIBLE = re.compile('[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ufeff]')
+_UNPRINTABLE = re.compile('[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]')
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 # How exports keep a spreadsheet from dropping leading zeros.
 _KEPT_AS_TEXT = re.compile(r'="(\w+)"')

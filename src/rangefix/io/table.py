@@ -62,8 +62,9 @@ class Table:
                 f'{name} holds no table: no columns set off by commas, semicolons, tabs or spaces'
             )
         if header.doubtful_lines:
+            count = header.doubtful_lines
             _LOG.warning(
-                f'{name}: lines above the header that look like rows were skipped: {header.doubtful_lines}'
+                f'{name}: lines above the header that look like rows were skipped: {count}'
             )
         self.name, self.columns = name, header.columns
         self._separator, self._strict = header.separator, strict
