@@ -23,7 +23,7 @@ class _Effort(NamedTuple):
     """As a share of an even grid's spacing. The lowest coherence comes from small clusters."""
 
 
-_EFFORT = {'accuracy': _Effort(3, 8, 200, 1 / 3), 'coherence': _Effort(6, 6, 25, 1 / 10)}
+_EFFORT = {'accuracy': _Effort(3, 8, 200, 1 / 3), 'coherence': _Effort(6, 4, 25, 1 / 10)}
 _STAGES = ((4, 1.0), (16, 30.0), (64, 1e3), (256, 1e5))
 """The norm that stands in for the largest cosine, and the price of breaking a constraint."""
 _TIE_BREAK = 0.01

@@ -34,7 +34,7 @@ def _hit_rate(found: Assessment, usable: Ints, method: str, bad_links: int) -> f
     rng = np.random.default_rng(0)
     chosen = rng.choice(usable, _TRIALS)
     geometry = Geometry.of(found.anchors.positions, found.height)
-    truth = found.points[chosen] - geometry.centre
+    truth: Floats = found.points[chosen] - geometry.centre
     distances = geometry.distances(truth)
     bad = rng.random(distances.shape).argsort(axis=1) < bad_links
     errors = rng.standard_normal(bad.shape) + bad * rng.uniform(*EXCESS, bad.shape)
@@ -45,7 +45,7 @@ def _hit_rate(found: Assessment, usable: Ints, method: str, bad_links: int) -> f
         height=found.height,
         noise=found.noise_m,
     )
-    estimates = fixes.positions[:, : found.dimensions] - geometry.centre
+    estimates: Floats = fixes.positions[:, : found.dimensions] - geometry.centre
     if found.flat:
         estimates, truth = _folded(estimates, geometry), _folded(truth, geometry)
     misses = np.linalg.norm(estimates - truth, axis=1)

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from scipy.interpolate import NearestNDInterpolator
 
 from rangefix.arrays import Floats
 from rangefix.layout.area import Area
@@ -45,17 +46,15 @@ def save_layout_map(path: Path, found: Assessment, area: Area) -> None:
         ticks = np.geomspace(low, high, 5)
         bar.set_ticks(ticks.tolist(), labels=[f'{float(f"{tick:.2g}"):g}' for tick in ticks])
         bar.minorticks_off()
-        handles = [Line2D([], [], color=AMBER, marker='^', ls='', label='weakest anchor')]
-        handles += _hatch_trouble(both[0], found, area)
+        weakest = Line2D([], [], color=AMBER, marker='^', ls='', label='weakest anchor')
+        handles = [weakest, *_hatch_trouble(both[0], found, area)]
         figure.legend(handles=handles, loc='outside lower center', ncols=len(handles))
         save_figure(figure, path)
 
 
 def _cells(found: Assessment, area: Area, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Spread the values over a regular grid that covers the area, each cell taking its nearest."""
-    from scipy.interpolate import NearestNDInterpolator
-
-    x, y = np.meshgrid(*np.linspace(*area.bounds, 200).T)
+    x, y = np.meshgrid(*np.linspace(area.bounds[0], area.bounds[1], 200).T)
     return x, y, NearestNDInterpolator(found.points[:, :2], values)(x, y)
 
 
@@ -75,7 +74,7 @@ def _hatch_trouble(axes: Axes, found: Assessment, area: Area) -> list[Patch]:
 def _draw_anchors(axes: Axes, found: Assessment) -> None:
     positions = found.anchors.positions[:, :2]
     colours = [AMBER if index == found.weakest else INK for index in range(len(positions))]
-    axes.scatter(*positions.T, 80, colours, marker='^', ec='white', zorder=4)
+    axes.scatter(*positions.T, s=80, c=colours, marker='^', ec='white', zorder=4)
     for index, anchor in enumerate(found.anchors.ids):
         if len(positions) <= _MOST_LABELS or index == found.weakest:
             note = axes.annotate(

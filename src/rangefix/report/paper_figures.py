@@ -21,9 +21,11 @@ def save_scene(path: Path, seed: int) -> None:
         whole, near = figure.subplots(1, 2, width_ratios=(2.5, 1))
         for axes, title in ((whole, 'The scene, m = 12'), (near, 'Its near zone')):
             _draw_anchors(axes, scene, title)
-            axes.scatter(*scene.targets[~scene.far].T, 12, BLUE, label='near target')
-        whole.scatter(*scene.targets[scene.far & ~scene.scored].T, 12, MUTED, label='far target')
-        whole.scatter(*scene.targets[scene.scored].T, 30, RED, label='corrupted')
+            axes.scatter(*scene.targets[~scene.far].T, s=12, c=BLUE, label='near target')
+        whole.scatter(
+            *scene.targets[scene.far & ~scene.scored].T, s=12, c=MUTED, label='far target'
+        )
+        whole.scatter(*scene.targets[scene.scored].T, s=30, c=RED, label='corrupted')
         _finish(figure, path)
 
 
@@ -35,7 +37,7 @@ def save_estimates(path: Path, seed: int) -> None:
             scene = trial_scene(2, anchor_count, seed, trial=0)
             truth = scene.targets[scene.scored]
             _draw_anchors(axes, scene, f'Corrupted nodes in experiment 2, m = {anchor_count}')
-            axes.scatter(*truth.T, 70, fc='none', ec=INK, label='truth')
+            axes.scatter(*truth.T, s=70, fc='none', ec=INK, label='truth')
             published = paper.algorithm_1(scene.anchors, scene.ranges[scene.scored])
             robust = locate(scene.anchors, scene.ranges).positions[scene.scored]
             _draw_estimates(axes, truth, published, AMBER, 's', 'Algorithm 1')
@@ -45,8 +47,8 @@ def save_estimates(path: Path, seed: int) -> None:
 
 
 def _draw_anchors(axes: Axes, scene: PaperScene, title: str) -> None:
-    axes.scatter(*scene.anchors[:-1].T, 45, INK, marker='^', label='anchor')
-    axes.scatter(*scene.anchors[-1], 90, INK, marker='*', label='central anchor')
+    axes.scatter(*scene.anchors[:-1].T, s=45, c=INK, marker='^', label='anchor')
+    axes.scatter(*scene.anchors[-1], s=90, c=INK, marker='*', label='central anchor')
     axes.set(title=title, xlabel='x (m)', ylabel='y (m)', aspect='equal')
 
 
@@ -54,7 +56,7 @@ def _draw_estimates(
     axes: Axes, truth: Floats, estimates: Floats, colour: str, marker: str, name: str
 ) -> None:
     axes.plot(*np.transpose([truth, estimates], (2, 0, 1)), color=colour, lw=0.8)
-    axes.scatter(*estimates.T, 16, colour, marker=marker, label=name, zorder=3)
+    axes.scatter(*estimates.T, s=16, c=colour, marker=marker, label=name, zorder=3)
 
 
 def _finish(figure: Figure, path: Path) -> None:

@@ -36,8 +36,7 @@ def tables(results: Results) -> str:
         f'### {title}\n\n' + markdown_table(header, list(_compared(results, experiment, groups)))
         for title, experiment, groups in _TABLES
     ]
-    header = ('experiment', '', 'm = 6', '9', '12', '15')
-    unaided = markdown_table(header, list(_unaided(results)))
+    unaided = markdown_table(('experiment', '', 'm = 6', '9', '12', '15'), list(_unaided(results)))
     return '\n\n'.join([*parts, f'### Beyond the paper: robust, α unknown (%)\n\n{unaided}']) + '\n'
 
 
