@@ -1,6 +1,6 @@
 """The bridge and the localizer, on real radios or on emulated ones."""
 
-from launch.actions import GroupAction
+from launch.actions import GroupAction, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 
@@ -12,11 +12,13 @@ def generate_launch_description() -> LaunchDescription:
     emulated, localize = LaunchConfiguration('emulated'), LaunchConfiguration('localize')
     return LaunchDescription(
         [
-            argument('emulated', 'false', 'Start emulated radios, and by default use their file.'),
-            GroupAction(
-                common_arguments('radios_emulated.yaml'),
+            argument(
+                'emulated', 'false', 'Start emulated radios, with radios_emulated.yaml by default.'
+            ),
+            # An argument's first default counts. The function keeps this one out of --show-args.
+            OpaqueFunction(
+                function=lambda _: common_arguments('radios_emulated.yaml'),
                 condition=IfCondition(emulated),
-                scoped=False,
             ),
             *common_arguments('radios.yaml'),
             argument('localize', 'true', 'Start the localizer. Only one host needs it.'),

@@ -1,6 +1,7 @@
 """Bytes on pseudo-terminals, through the bridge and DDS, to poses."""
 
 import math
+import time
 from pathlib import Path
 from statistics import median
 
@@ -68,14 +69,20 @@ def test_the_whole_chain_with_an_unplug_in_the_middle(ros, emulated):
     assert not ros.set_parameters('emulated_radios', {'unplugged': ['A9']}).successful
     assert ros.set_parameters('emulated_radios', {'unplugged': ['A2']}).successful
     assert status_once('A2', 'absent').level == ERROR
-    ranges.clear()
+    unplugged_at = time.time()
+
+    def heard_since_the_unplug():
+        rows = measurements_of(*ranges)
+        return set(rows.anchor[rows.time > unplugged_at])
+
     wait_for_more_poses()
-    assert set(measurements_of(*ranges).anchor) == {'A1', 'A3', 'A4', 'A5', 'A6', 'A7', 'A8'}
+    ros.until(lambda: len(heard_since_the_unplug()) >= 7, 'the other anchors')
+    assert 'A2' not in heard_since_the_unplug()
 
     assert ros.set_parameters('emulated_radios', {'unplugged': '[]'}).successful
     status = status_once('A2', 'receiving')
     assert (status.level, values_of(status)['reconnections']) == (OK, '1')
-    ros.until(lambda: 'A2' in measurements_of(*ranges).anchor, 'readings from A2')
+    ros.until(lambda: 'A2' in heard_since_the_unplug(), 'readings from A2')
     wait_for_more_poses()
 
     positions = [[anchor.position.x, anchor.position.y] for anchor in survey[0].anchors]

@@ -34,6 +34,15 @@ def test_the_scenes_readings_come_out_of_the_ports_unchanged(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_second_emulator_is_refused_and_the_first_cleans_up(tmp_path):
+    folder = tmp_path / 'ports'
+    with EmulatedRadios(scene(), folder, 26):
+        with pytest.raises(InputError, match='another emulator'):
+            EmulatedRadios(scene(), folder, 26).__enter__()
+        assert (folder / 'A1').is_char_device()
+    assert not folder.exists()
+
+
 def test_a_file_in_the_way_is_kept(tmp_path):
     (tmp_path / 'A3').write_text('notes')
     with pytest.raises(InputError, match='in the way'), EmulatedRadios(scene(), tmp_path, 26):

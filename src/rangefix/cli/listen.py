@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Optional, TextIO
+from typing import Annotated, TextIO
 
 import typer
 
@@ -40,15 +40,15 @@ def listen(
     settings: PortSettings,
     senders: SenderFilter,
     name: Annotated[
-        Optional[list[str]],  # noqa: UP045
+        list[str] | None,
         typer.Option(metavar='ADDRESS=NAME', help='Give an address a name. May be repeated.'),
     ] = None,
     count: Annotated[
-        Optional[int],  # noqa: UP045
+        int | None,
         typer.Option(min=1, metavar='N', help='Stop after N rows. Ctrl-C stops at any time.'),
     ] = None,
     output: Annotated[
-        Optional[Path],  # noqa: UP045
+        Path | None,
         typer.Option('--output', '-o', metavar='LOG', help='A new CSV file.'),
     ] = None,
 ) -> None:

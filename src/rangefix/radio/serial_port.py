@@ -1,7 +1,6 @@
 """One serial port, read in a thread of its own and reopened whenever it is lost."""
 
 import errno
-import logging
 import threading
 import time
 from collections.abc import Callable
@@ -14,8 +13,6 @@ from rangefix.radio.dialogue import Condition, Dialogue, Reading, State
 from rangefix.radio.dwm1001_dialogue import Dwm1001Dialogue
 from rangefix.radio.port_settings import PortSettings
 from rangefix.radio.sensniff_dialogue import SensniffDialogue
-
-_log = logging.getLogger(__name__)
 
 _PAUSE_S = 0.05
 _WRITE_TIMEOUT_S = 0.5
@@ -45,12 +42,11 @@ class SerialPort(threading.Thread):
         while not self._stopping.is_set():
             try:
                 port = self._open()
-            except Exception as error:  # pyserial also lets termios.error and ValueError through
-                self.condition = _explain_failure(self.device, error)
-            else:
                 self.openings += 1
                 retry_s = _FIRST_RETRY_S
                 self._use(port)
+            except Exception as error:  # pyserial also lets termios.error and ValueError through
+                self.condition = _explain_failure(self.device, error)
             self._stopping.wait(retry_s)
             retry_s = min(2 * retry_s, _SLOWEST_RETRY_S)
 
@@ -71,8 +67,7 @@ class SerialPort(threading.Thread):
         try:
             with port:
                 self._converse(port)
-        except OSError as error:
-            _log.debug('%s: %s', self.device, error)
+        except OSError:
             self.condition = Condition(
                 State.ABSENT, 'connection lost: unplugged, or another program is reading the port'
             )

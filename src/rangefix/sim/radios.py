@@ -1,7 +1,7 @@
 """An RSSI scene, spoken as sensniff by one emulated board for each anchor."""
 
 from collections import deque
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +33,9 @@ class EmulatedRadios:
     def __enter__(self) -> 'EmulatedRadios':
         with ExitStack() as plugged:
             try:
-                self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+                if not self._folder.is_dir():
+                    self._folder.mkdir(mode=0o700, parents=True)
+                    plugged.callback(self._remove_folder)
                 for board in self.boards.values():
                     plugged.enter_context(board)
             except OSError as error:
@@ -55,6 +57,10 @@ class EmulatedRadios:
             self._begin_step()
             self._send_until(time)
         return done
+
+    def _remove_folder(self) -> None:
+        with suppress(OSError):  # somebody has put something else there
+            self._folder.rmdir()
 
     def _begin_step(self) -> None:
         self._step = self._scene.step()
