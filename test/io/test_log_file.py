@@ -55,6 +55,7 @@ def test_wide_ranges_and_rssi_pair_up_unless_one_is_declined(tmp_path):
         ('Zeit;Boje;Anker;Abstand\n1;T;A1;5\n', {'columns': ('time,target,anchor,range',)}),
         ('a,b,c,d\n5,A1,T,1\n', {'columns': ('time=D,target=3', 'anchor=b,range=a')}),
         ('1 x T A1 5\n', {'columns': ('time,-,target,anchor,range',)}),
+        ('time,tag,anchor,range\n1,T,A1,5\n', {'target_id': 'unused', 'anchor_id': 'unused'}),
         ('time,range\n1,5\n', {'target_id': 'T', 'anchor_id': 'A1'}),
         (
             'time,tag,anchor,range,better\n1,T,A1,9,5000\n',
@@ -81,6 +82,11 @@ def test_options_name_what_cannot_be_known(tmp_path, text, layout):
 def test_a_missing_column_comes_with_the_option_to_give(tmp_path, text, columns, advice):
     with pytest.raises(InputError, match=advice):
         read(tmp_path, text, columns=(columns,))
+
+
+def test_a_column_that_is_no_known_anchor_is_named(tmp_path, caplog):
+    read(tmp_path, 'time,tag,pier,reef\n0,T,5,6\n', ('pier',))
+    assert "not taken for an anchor: column 'reef'" in caplog.text
 
 
 def test_columns_of_negative_numbers_are_signal_strengths(tmp_path):

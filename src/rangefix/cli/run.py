@@ -37,8 +37,8 @@ def run_engine(
 
 
 def _check_anchors_heard(log: OrderedLog, anchors: Anchors) -> None:
-    if len(log) and set(anchors.ids).isdisjoint(log.ids):
-        heard = sorted(set(next(iter(log)).anchor))
+    if len(log) and log.anchor_ids.isdisjoint(anchors.ids):
+        heard = sorted(log.anchor_ids)
         raise InputError(
             f'the log names none of the anchors: it has {listing(list(map(repr, heard)))}, and '
             f'the anchors are {listing(list(map(repr, anchors.ids)))}. Ids must match exactly'

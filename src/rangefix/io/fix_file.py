@@ -127,7 +127,7 @@ def _fixes(table: Table, rows: Rows) -> Iterator[Fix]:
     statuses = rows.parsed(column, _status, Status.OK) if column else [Status.OK] * len(rows)
     is_due = np.array([column is not None and status != Status.NO_FIX for status in statuses])
     positions = PositionColumns.find(table, prefer_geodetic=False).read(rows, is_due)
-    is_located = np.isfinite(positions[:, :2]).all(axis=1)
+    is_located = np.isfinite(positions[:, 0]) & np.isfinite(positions[:, 1])
     positions[is_located] = np.nan_to_num(positions[is_located])
     column = table.find('corrupted')
     corrupted = rows.flags(column).tolist() if column else [False] * len(rows)

@@ -3,30 +3,22 @@
 import logging
 import re
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from rangefix.errors import InputError
 from rangefix.io.columns import Column, key_of
-from rangefix.io.ids import clean_id
 from rangefix.io.table import Dialect, Table
-from rangefix.io.units import LENGTHS, METRES, POWERS, SECONDS
+from rangefix.io.units import LENGTHS, METRES, SECONDS
+from rangefix.io.wide_columns import Readings, find_anchor_columns
 from rangefix.settings import setting
 
 _LOG = logging.getLogger(__name__)
 
 _LOG_ROLES = ('time', 'target', 'anchor', 'range', 'sigma', 'rssi')
-_READING_WORDS = {
-    **dict.fromkeys(['range', 'distance', 'dist', 'rtt'], 'range'),
-    **dict.fromkeys(['rssi', 'rss'], 'rssi'),
-    **dict.fromkeys(['sigma', 'std'], 'sigma'),
-}
-_WORD = '(?P<word>' + '|'.join(_READING_WORDS) + ')'
-_NAMED_READINGS = (
-    re.compile(_WORD + r'(?:[\s_.:-]+(?:to[\s_])?|(?=\d|(?-i:[A-Z])))(?P<anchor>.+)', re.I),
-    re.compile(r'(?P<anchor>.+?)[\s_.:-]+' + _WORD, re.I),
-)
-_DBM = re.compile(r'[-−]1?\d\d([.,]\d+)?')
-_LOOKS_LIKE_ID = re.compile(r'.*\d.*|[A-W]')
+
+Roles = dict[str, tuple[Column, ...]]
+IdSource = str | tuple[Column, ...]
+"""An id that is fixed, or the columns that it comes from."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,12 +49,12 @@ class LogLayout(Dialect):
     )
 
 
-@dataclass
+@dataclass(frozen=True)
 class LinkColumns:
-    """The readings of one link in a row. An id is fixed, or comes from columns."""
+    """The readings of one link in a row."""
 
-    anchor: str | tuple[Column, ...]
-    readings: dict[str, Column] = field(default_factory=dict)
+    anchor: IdSource
+    readings: Readings
 
 
 @dataclass(frozen=True)
@@ -70,7 +62,7 @@ class LogColumns:
     """A long table has one link in a row. A wide one has a link for each anchor."""
 
     time: Column | None
-    target: str | tuple[Column, ...]
+    target: IdSource
     links: list[LinkColumns]
     is_wide: bool
 
@@ -82,40 +74,45 @@ def find_log_columns(
     named = _named_columns(table, layout.columns)
     roles = _by_usual_names(table, named)
     taken = {column for columns in roles.values() for column in columns}
-    rest = [column for column in table.columns if column not in taken]
-    anchor = layout.anchor_id or roles['anchor']
-    readings = {role: roles[role][0] for role in ('range', 'sigma', 'rssi') if roles[role]}
-    links = [] if anchor or 'range' in readings else _wide_links(rest, anchor_ids, named)
-    is_wide = bool(links)
-    if is_wide and _holds_signal_strengths(table, links, layout.not_heard):
-        links = [LinkColumns(link.anchor, {'rssi': link.readings['range']}) for link in links]
-    if not is_wide:
-        if not readings.keys() & {'range', 'rssi'}:
-            raise table.missing('range or rssi', _advice(table, 'range'))
-        if not anchor:
-            raise table.missing('anchor', _advice(table, 'anchor') + ', or give --anchor-id')
-        links = [LinkColumns(anchor, readings)]
-        if 'range' not in readings and 'range' not in named:
-            _warn_of_unused_ranges(table, rest)
-    target = layout.target_id or roles['target']
-    if not target and is_wide and sum(len(link.readings) for link in links) == _count_named(rest):
-        target = 'target'
+    rest = [column for column in table.columns if column.name and column not in taken]
+    anchor = roles['anchor'] or layout.anchor_id
+    wide = {}
+    if not (anchor or roles['range']):
+        wide = find_anchor_columns(table, rest, anchor_ids, layout.not_heard)
+    used = {column.index for readings in wide.values() for column in readings.values()}
+    unused = [column for column in rest if column.index not in used]
+    links: Sequence[tuple[IdSource, Readings]] = list(wide.items())
+    links = links or [_long_link(table, roles, anchor)]
+    target = roles['target'] or layout.target_id or ('target' if wide and not unused else None)
     if not target:
         raise table.missing('target', _advice(table, 'target') + ', or give --target-id')
-    time = roles['time'][0] if roles['time'] else None
-    if time is None and needs_time and 'time' not in named:
+    if needs_time and not roles['time'] and 'time' not in named:
         advice = ', or number the readings of each link as seconds with --columns time=none'
         raise table.missing('time', _advice(table, 'time') + advice)
-    for link in links:
-        _apply_unit(link.readings, layout.unit)
-    if time and layout.time_unit:
-        time = replace(time, unit=layout.time_unit)
-    return LogColumns(time, target, links, is_wide)
+    if wide and unused:
+        _LOG.warning(f'{table.name}: not taken for an anchor: {", ".join(map(str, unused[:10]))}')
+    elif not roles['range'] and 'range' not in named:
+        _warn_of_unused_ranges(table, unused)
+    declined = {role for role, columns in named.items() if not columns}
+    return LogColumns(
+        next((replace(time, unit=layout.time_unit or time.unit) for time in roles['time']), None),
+        target,
+        [LinkColumns(end, _wanted(found, declined, layout.unit)) for end, found in links],
+        is_wide=bool(wide),
+    )
 
 
-def _named_columns(table: Table, choices: Sequence[str]) -> dict[str, tuple[Column, ...]]:
+def _long_link(table: Table, roles: Roles, anchor: IdSource | None) -> tuple[IdSource, Readings]:
+    if not (roles['range'] or roles['rssi']):
+        raise table.missing('range or rssi', _advice(table, 'range'))
+    if not anchor:
+        raise table.missing('anchor', _advice(table, 'anchor') + ', or give --anchor-id')
+    return anchor, {role: roles[role][0] for role in ('range', 'sigma', 'rssi') if roles[role]}
+
+
+def _named_columns(table: Table, choices: Sequence[str]) -> Roles:
     """Understand `range=dist`, `range=4`, and bare roles in the order of the columns."""
-    named: dict[str, tuple[Column, ...]] = {}
+    named: Roles = {}
     for number, choice in enumerate(','.join(choices).split(','), 1):
         role, is_assigned, name = (part.strip() for part in choice.partition('='))
         if not is_assigned and role in ('', '-', '_'):
@@ -145,9 +142,7 @@ def _column_called(table: Table, name: str, by_name: bool) -> Column:
     raise table.missing(repr(name), 'check --columns')
 
 
-def _by_usual_names(
-    table: Table, named: dict[str, tuple[Column, ...]]
-) -> dict[str, tuple[Column, ...]]:
+def _by_usual_names(table: Table, named: Roles) -> Roles:
     taken = {column for columns in named.values() for column in columns}
     roles = dict(named)
     for role in _LOG_ROLES:
@@ -160,43 +155,15 @@ def _by_usual_names(
     return roles
 
 
-def _wide_links(
-    columns: list[Column], anchor_ids: Sequence[str], unwanted: Container[str]
-) -> list[LinkColumns]:
-    """Find columns such as `A1`, `range_A1` or `A1 RSSI (dBm)`."""
-    known = {key_of(anchor): anchor for anchor in anchor_ids}
-    links: dict[str, LinkColumns] = {}
-    for column in columns:
-        if column.name in anchor_ids:
-            column = replace(column, label=column.name, unit='')
-        name, role = clean_id(column.label), 'rssi' if column.unit in POWERS else 'range'
-        match = next(filter(None, (form.fullmatch(name) for form in _NAMED_READINGS)), None)
-        if match and name not in anchor_ids:
-            name, role = match['anchor'], _READING_WORDS[match['word'].lower()]
-        anchor = name if name in anchor_ids else known.get(key_of(name), name)
-        if role not in unwanted and (anchor in anchor_ids or _LOOKS_LIKE_ID.fullmatch(anchor)):
-            links.setdefault(anchor, LinkColumns(anchor)).readings.setdefault(role, column)
-    is_convincing = len(links) > 1 or any(anchor in anchor_ids for anchor in links)
-    return list(links.values()) if is_convincing else []
-
-
-def _holds_signal_strengths(
-    table: Table, links: list[LinkColumns], not_heard: Container[str]
-) -> bool:
-    """Whether columns that say nothing of their kind are mostly far below zero, as no range is."""
-    if any(link.readings.keys() != {'range'} or link.readings['range'].unit for link in links):
-        return False
-    cells = [cell for link in links for cell in table.first_cells(link.readings['range'])]
-    cells = [cell for cell in cells if re.search('[1-9]', cell) and cell not in not_heard]
-    return sum(bool(_DBM.fullmatch(cell)) for cell in cells) > 0.9 * len(cells)
-
-
-def _apply_unit(readings: dict[str, Column], unit: str | None) -> None:
+def _wanted(found: Readings, declined: Container[str], unit: str | None) -> Readings:
+    """Leave out the declined readings, and settle the units. A sigma shares that of its range."""
+    readings = {role: column for role, column in found.items() if role not in declined}
     if 'range' in readings:
         unit = unit or readings['range'].unit
         readings['range'] = replace(readings['range'], unit=unit)
         if 'sigma' in readings and not readings['sigma'].unit and unit in LENGTHS:
             readings['sigma'] = replace(readings['sigma'], unit=unit)
+    return readings
 
 
 def _warn_of_unused_ranges(table: Table, unused: list[Column]) -> None:
@@ -212,7 +179,3 @@ def _advice(table: Table, role: str) -> str:
     if any(column.name for column in table.columns):
         return f'name it with --columns {role}=NAME'
     return 'say what they hold, as in --columns time,target,anchor,range'
-
-
-def _count_named(columns: list[Column]) -> int:
-    return sum(bool(column.name) for column in columns)

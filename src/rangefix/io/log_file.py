@@ -12,7 +12,7 @@ from rangefix.anchors import Anchors
 from rangefix.arrays import Bools, Floats, Texts
 from rangefix.errors import InputError
 from rangefix.io.columns import Column
-from rangefix.io.log_columns import LinkColumns, LogColumns, LogLayout, find_log_columns
+from rangefix.io.log_columns import IdSource, LinkColumns, LogColumns, LogLayout, find_log_columns
 from rangefix.io.rows import Rows
 from rangefix.io.table import open_table
 from rangefix.io.time_order import in_time_order
@@ -126,7 +126,7 @@ def _is_number(text: str) -> bool:
         return False
 
 
-def _ids(rows: Rows, source: str | tuple[Column, ...]) -> Texts:
+def _ids(rows: Rows, source: IdSource) -> Texts:
     if isinstance(source, str):
         return np.full(len(rows), source, dtype=object)
     ids = rows.ids(source[0])

@@ -20,9 +20,9 @@ class OrderedLog:
     Rows with the same stamp are sorted by the rest, so the order they came in leaves no trace.
     """
 
-    def __init__(self, spool: Spool):
+    def __init__(self, spool: Spool, anchor_ids: set[str]):
         self._spool = spool
-        self.ids = spool.ids
+        self.anchor_ids = anchor_ids
         self._ranks = np.argsort(np.argsort(spool.ids))
         self.laps = find_laps(spool)
 
@@ -64,6 +64,7 @@ class OrderedLog:
 def in_time_order(batches: Iterable[Measurements]) -> OrderedLog:
     """Read all batches, whose stamps must be finite. Among dates, a stamp of 0 means none."""
     spool, unstamped, last_time = Spool(), 0, None
+    anchor_ids: set[str] = set()
     for batch in _in_blocks(batches):
         is_stamped = batch.time != 0
         stamps = batch.time[is_stamped]
@@ -74,9 +75,10 @@ def in_time_order(batches: Iterable[Measurements]) -> OrderedLog:
             batch.time, last_time = times[np.cumsum(is_stamped)], times[-1]
             unstamped += len(batch) - len(stamps)
         spool.append(batch)
+        anchor_ids.update(batch.anchor.tolist())
     if unstamped:
         _LOG.warning(f'readings stamped 0 were given the time of the row before: {unstamped:,}')
-    return OrderedLog(spool)
+    return OrderedLog(spool, anchor_ids)
 
 
 def _in_blocks(batches: Iterable[Measurements]) -> Iterator[Measurements]:
