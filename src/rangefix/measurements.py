@@ -53,4 +53,7 @@ class Measurements:
         return len(self.time)
 
     def __getitem__(self, rows: slice | Ints | Bools) -> 'Measurements':
-        return Measurements(**{name: getattr(self, name)[rows] for name in self.__slots__})
+        part = object.__new__(Measurements)  # the columns are already checked
+        for name in self.__slots__:
+            setattr(part, name, np.atleast_1d(getattr(self, name)[rows]))
+        return part

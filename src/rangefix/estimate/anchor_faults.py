@@ -32,6 +32,8 @@ class AnchorFault:
     shift_m: float = np.nan
     in_place_of: int | None = None
     """The anchor that was surveyed at `position`."""
+    is_certain: bool = False
+    """No obstruction explains the readings: they are too short, or follow the new place too well."""
 
     def added_to(self, record: AnchorHealth, anchor_ids: Sequence[str]) -> AnchorHealth:
         position = None if self.position is None else tuple(self.position.tolist())
@@ -83,6 +85,9 @@ def relocate(
     if np.mean(np.abs(errors - np.median(errors)) < WRONG_SIGMAS * sigmas) >= _AGREEMENT:
         return unplaced
 
+    spread = np.median(np.abs(errors - np.median(errors)) / sigmas)
+    is_pattern = len(readings) >= 2 * _FEWEST_TO_RELOCATE and spread > WRONG_SIGMAS
+    shortfalls = errors * np.sign(sensor.slope(np.ones(1))) < -WRONG_SIGMAS * sigmas
     gaps = np.linalg.norm(geometry.anchors - found.positions[0], axis=1)
     nearest = int(gaps.argmin())
     is_swap = nearest != anchor and gaps[nearest] < 0.15 * gaps[anchor]
@@ -91,6 +96,7 @@ def relocate(
         found.positions[0] + geometry.centre,
         float(gaps[anchor]),
         nearest if is_swap else None,
+        bool(np.count_nonzero(shortfalls) >= _FEWEST_NODES or is_pattern),
     )
 
 

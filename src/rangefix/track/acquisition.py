@@ -21,7 +21,9 @@ from rangefix.track.per_target import PerTarget
 from rangefix.track.window import Window
 
 _SAME_PLACE_SIGMAS = 4.0
-_EVIDENCE_TO_RESTART = 8.0  # log-likelihood, summed over checks
+_EVIDENCE_TO_RESTART = 10.0  # log-likelihood, summed over checks
+_EVIDENCE_BEATS = 4.0
+_TOP_STANDING = 10.0
 _SLOWEST_M_S = 0.5
 _START_WIDENING = 9.0  # the same readings are about to be filtered, and must not count twice
 
@@ -52,6 +54,8 @@ class Acquisition(PerTarget):
     reasons: Texts
     evidence: Floats
     """How much better than the track the window's solutions have lately fitted."""
+    standing: Floats
+    """For how many beats the window has agreed with the track."""
     checked: Floats
 
     def __init__(self, far_ends: FarEnds, channel: Channel, window: Window, tracks: LinkFilter):
@@ -64,6 +68,7 @@ class Acquisition(PerTarget):
             scores=0.0,
             reasons=np.array('', dtype=object),
             evidence=0.0,
+            standing=0.0,
             checked=-np.inf,
         )
         self._far_ends, self._channel = far_ends, channel
@@ -77,9 +82,11 @@ class Acquisition(PerTarget):
         beat = 2 ** np.floor(np.log2(self._window.length[heard]))
         is_due = np.floor(time / beat) > np.floor(self.checked[heard] / beat)
         is_thin = good.sum(axis=1) <= self._far_ends.geometry.dimensions
-        targets = heard[is_due | is_thin | ~self.confirmed[heard] | (self.evidence[heard] > 0)]
+        is_wanted = is_due | is_thin | ~self.confirmed[heard] | (self.evidence[heard] > 0)
+        targets = heard[is_wanted]
         if not len(targets):
             return
+        beats = np.minimum((time - self.checked[targets]) / beat[is_wanted], 1.0)
         self.checked[targets] = time
 
         snapshot = self._snapshot(targets)
@@ -89,7 +96,7 @@ class Acquisition(PerTarget):
         sigmas = self._sigmas(snapshot)
         solutions = solve(snapshot.geometry, snapshot.readings, self._channel.sensor, sigmas)
         self.reasons[targets] = solutions.reasons
-        self._judge(targets, snapshot, sigmas, solutions)
+        self._judge(targets, snapshot, solutions, beats)
 
     def drop(self, targets: Bools) -> None:
         self._tracks.motion.clear(targets)
@@ -112,44 +119,40 @@ class Acquisition(PerTarget):
             geometry, readings[:, used], latest.sigmas[:, used], vagueness[:, used], times
         )
 
-    def _sigmas(self, snapshot: Snapshot) -> Floats:
-        sensor = self._channel.sensor
-        distances = sensor.distance(np.nan_to_num(snapshot.readings))
-        variances = self._channel.variances(distances, snapshot.stated_sigmas)
-        return np.sqrt(variances + sensor.slope(distances) ** 2 * snapshot.vagueness)
-
     def _judge(
-        self, targets: Ints, snapshot: Snapshot, sigmas: Floats, solutions: Solutions
+        self, targets: Ints, snapshot: Snapshot, solutions: Solutions, beats: Floats
     ) -> None:
-        r = snapshot.geometry.dimensions
+        """Compare the tracks with the window's solutions, `beats` after the last comparison."""
+        geometry, r = snapshot.geometry, snapshot.geometry.dimensions
         positions, covariances = self._tracks.motion.located(targets, snapshot.times)
         at_best = _near(positions - solutions.positions, covariances + solutions.mode_covariances)
         at_rival = _near(positions - solutions.rivals, covariances + solutions.rival_covariances)
         strayed = solutions.fixed & ~at_best & ~at_rival
-        confirmed = self.confirmed[targets]
-
-        ours, theirs = (
-            self._errors(snapshot, p) / sigmas for p in (positions, solutions.positions)
-        )
-        backing = np.nansum(inlier_probability(theirs), axis=1)
-        advantage = np.nansum(log_density(theirs) - log_density(ours), axis=1)
-        contested = strayed & (backing > r + 0.5) & (advantage > 0)
-        evidence = np.where(contested, self.evidence[targets] + advantage, 0.0)
-
-        is_flat = _in_one_plane(snapshot, solutions)
-        side_decides = (snapshot.geometry.side != 'any') & (r == 3)
         is_clear = solutions.fixed & ~solutions.ambiguous
-        wrong_side = is_flat & side_decides & is_clear & ~solutions.corrupted
-        restart = strayed & (~confirmed | (evidence > _EVIDENCE_TO_RESTART) | wrong_side)
+
+        ours = self._errors(snapshot, positions)
+        advantage = self._advantage(targets, ours, self._errors(snapshot, solutions.positions))
+        evidence = self.evidence[targets] * np.exp(-beats / _EVIDENCE_BEATS) + advantage * beats
+        evidence = np.where(strayed & (advantage > 0), np.maximum(evidence, advantage), 0.0)
+
+        is_flat, may_cross = _mirror_risk(geometry, np.abs(ours) < 3, positions, covariances)
+        side_decides = geometry.side != 'any' and r == 3
+        wrong_side = side_decides & is_flat & is_clear & ~solutions.corrupted
+        confirmed = self.confirmed[targets]
+        restart = strayed & (~confirmed | wrong_side | (evidence > _EVIDENCE_TO_RESTART))
         restart |= is_clear & ~confirmed & ~at_best
 
-        # Close to a line of anchors, a track could leave on either side.
-        may_cross = is_flat & ~side_decides & at_best & (is_clear | at_rival)
         blameless = solutions.corrupted & ~solutions.rejected.any(axis=1)
         blameless &= np.isfinite(snapshot.readings).sum(axis=1) <= r + 1
-        confirmed = (confirmed & ~restart | is_clear & ~blameless) & ~may_cross
+        is_proof = (
+            is_clear & ~blameless & (side_decides | (solutions.weights.sum(axis=1) > r + 0.5))
+        )
+        confirmed = confirmed & ~restart | is_proof & (at_best | restart)
+        confirmed &= restart | side_decides | ~may_cross
         self.confirmed[targets] = confirmed
-        self.evidence[targets] = np.where(restart, 0.0, evidence)
+        standing = np.minimum(self.standing[targets] + beats * (at_best & is_clear), _TOP_STANDING)
+        self.standing[targets] = standing * (confirmed & ~restart)
+        self.evidence[targets] = evidence * ~restart
         self.blameless[targets] = ~confirmed & (blameless | solutions.corrupted & ~solutions.fixed)
         self.scores[targets] = solutions.scores
 
@@ -161,10 +164,25 @@ class Acquisition(PerTarget):
         if restart.any():
             self._start(targets[restart], snapshot.times[restart], solutions, restart)
 
+    def _advantage(self, targets: Ints, ours: Floats, theirs: Floats) -> Floats:
+        """Return by how much the window's solution is the likelier, if enough links back it.
+
+        Obstructed links can agree on a false position for minutes. So a track of long standing is
+        mostly forgiven readings that are too long, while it has enough others to go on.
+        """
+        r = self._far_ends.geometry.dimensions
+        gains = log_density(theirs) - log_density(ours)
+        holds = np.nansum(inlier_probability(ours), axis=1) > r - 0.5
+        forgiven = (ours > 0) & (gains > 0) & holds[:, None]
+        gains /= 1 + forgiven * self.standing[targets, None]
+        is_backed = np.nansum(inlier_probability(theirs), axis=1) > r + 0.5
+        return np.nansum(gains, axis=1) * is_backed
+
     def _start(self, targets: Ints, times: Floats, solutions: Solutions, rows: Bools) -> None:
         """Begin at the window's solution, and filter the window's readings."""
         tracks, r = self._tracks, solutions.positions.shape[1]
         covariances = _START_WIDENING * solutions.mode_covariances[rows] + 1e-9 * np.eye(r)
+        covariances = np.linalg.solve(np.eye(r) + covariances * self._tracks.homing, covariances)
         tracks.motion.start(
             targets, times, solutions.positions[rows], covariances, self._channel.own_offset_sd
         )
@@ -173,9 +191,17 @@ class Acquisition(PerTarget):
         tracks.links.bad[targets[target], column] = 0.9
         tracks.take_together(self._window.rows_of(targets))
 
+    def _sigmas(self, snapshot: Snapshot) -> Floats:
+        sensor = self._channel.sensor
+        distances = sensor.distance(np.nan_to_num(snapshot.readings))
+        variances = self._channel.variances(distances, snapshot.stated_sigmas)
+        return np.sqrt(variances + sensor.slope(distances) ** 2 * snapshot.vagueness)
+
     def _errors(self, snapshot: Snapshot, positions: Floats) -> Floats:
+        """Return each reading's error in standard deviations, positive if it seems too long."""
         expected = self._channel.sensor.expected(snapshot.geometry.distances(positions))
-        return self._channel.obstruction_sign * (snapshot.readings - expected)
+        errors = self._channel.obstruction_sign * (snapshot.readings - expected)
+        return errors / self._sigmas(snapshot)
 
 
 def _near(gaps: Floats, covariances: Floats) -> Bools:
@@ -188,11 +214,19 @@ def _near(gaps: Floats, covariances: Floats) -> Bools:
     return near
 
 
-def _in_one_plane(snapshot: Snapshot, solutions: Solutions) -> Bools:
-    """Whether the far ends in use lie on a line (in 3-D, a plane), so that a mirror image fits."""
-    weights = (solutions.weights > 0.5)[..., None]
-    ends = snapshot.geometry.anchors * weights
-    centres = ends.sum(axis=1, keepdims=True) / np.maximum(weights.sum(axis=1, keepdims=True), 1)
-    apart = (ends - centres) * weights
-    extents = np.linalg.eigvalsh(apart.swapaxes(1, 2) @ apart)
-    return extents[:, 0] <= 0.02**2 * extents[:, -1]
+def _mirror_risk(
+    geometry: Geometry, in_use: Bools, positions: Floats, covariances: Floats
+) -> tuple[Bools, Bools]:
+    """Say whose far ends in use lie on a line (in 3-D, a plane), and who may be about to cross it.
+
+    A track that comes close to such a line could leave it on either side.
+    """
+    weights, counts = in_use[..., None], in_use.sum(axis=1)
+    centres = (geometry.anchors * weights).sum(axis=1) / np.maximum(counts, 1)[:, None]
+    apart = (geometry.anchors - centres[:, None]) * weights
+    extents, axes = np.linalg.eigh(apart.swapaxes(1, 2) @ apart)
+    is_flat = (counts >= geometry.dimensions) & (extents[:, 0] <= 0.02**2 * extents[:, -1])
+    normals = axes[..., 0]
+    clearance = np.einsum('ni,ni->n', positions - centres, normals)
+    doubt = np.einsum('ni,nij,nj->n', normals, covariances, normals)
+    return is_flat, is_flat & (clearance**2 < 2.0**2 * doubt)

@@ -56,7 +56,7 @@ class AnchorWatch:
                 self._clear(anchor)
             elif discounted[anchor] and fault:
                 self.faults[anchor] = fault
-            elif by_many[anchor] or (fault and fault.position is not None and share[anchor] > 0.5):
+            elif by_many[anchor] or (fault and fault.is_certain and share[anchor] > 0.5):
                 self._name(fault or AnchorFault(anchor, None), is_heard)
 
     def _note(self, anchor: int, rows: Rows) -> bool:

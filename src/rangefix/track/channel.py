@@ -42,6 +42,8 @@ class Channel(ABC):
     """Whether an obstruction raises (1) or lowers (-1) a reading."""
     own_offset_sd: float
     """How far a target's own radio may be off."""
+    is_logarithmic: bool
+    """Whether readings say less and less with distance, so that a track needs holding in."""
     noise: NoiseLevel
 
     def __init__(self, anchor_ids: Sequence[str], first_biases: list[float], settings: Settings):
@@ -96,6 +98,7 @@ class Channel(ABC):
 class RangeChannel(Channel):
     obstruction_sign = 1.0
     own_offset_sd = 0.0
+    is_logarithmic = False
 
     def __init__(self, anchor_ids: Sequence[str], model: RangeModel | None, settings: Settings):
         self._first = first = model or RangeModel(noise_m=1.0, noise_per_m=0.001)
@@ -167,8 +170,9 @@ class RangeChannel(Channel):
         sensor = learn_range_sensor(geometry, readings)
         variance = float(sensor.sigma(np.array(typical))) ** 2
         if spare_links < _SPARE_LINKS_TO_TRUST:
-            # Too high a start is soon corrected. Too low a start makes outliers of everything.
-            levels = max(variance, (0.01 * typical) ** 2) * np.array([0.75, 0.25 / typical**2])
+            # So few links may agree by luck, or pass an outlier off as noise.
+            variance = np.clip(variance, (0.01 * typical) ** 2, (1.0 + 0.02 * typical) ** 2)
+            levels = variance * np.array([0.75, 0.25 / typical**2])
         else:
             levels = np.array([sensor.noise_m, sensor.noise_per_m]) ** 2
             if self._learns:
@@ -177,12 +181,15 @@ class RangeChannel(Channel):
 
     def _priors(self) -> tuple[Floats, Floats, Floats]:
         sigma = float(np.sqrt(self.variances(np.array(self._typical_range_m))))
-        offsets = np.array([0.3 * sigma, 0.3 + 2 * sigma])
-        return np.array([0.002, 0.05]), offsets, sigma * np.array([0.1, 0.4, 1.5])
+        # Biases that are large beside the ranges are obstructions or misplaced anchors instead.
+        bias = min(sigma, 0.1 + 0.005 * self._typical_range_m)
+        offsets = np.array([0.3 * bias, 0.3 + 2 * bias])
+        return np.array([0.002, 0.05]), offsets, bias * np.array([0.1, 0.5, 2.0])
 
 
 class RssiChannel(Channel):
     obstruction_sign = -1.0
+    is_logarithmic = True
 
     def __init__(self, anchor_ids: Sequence[str], model: RssiModel, settings: Settings):
         biases = [model.anchor_offset_db.get(anchor, 0.0) for anchor in anchor_ids]
@@ -213,4 +220,4 @@ class RssiChannel(Channel):
         return ''  # an RSSI model always states its noise
 
     def _priors(self) -> tuple[Floats, Floats, Floats]:
-        return np.zeros(1), np.array([0.5, 6.0]), np.array([0.5, 2.5])
+        return np.zeros(1), np.array([0.5, 3.0]), np.array([0.5, 2.0])

@@ -13,7 +13,9 @@ CLOCK_JUMP_S = 5.0
 """A clock that goes back by more than this has started again."""
 
 _FURTHEST_AHEAD_S = 60.0
+_LATEST_S = 10.0
 _STAMP_DECIMALS = 6
+_NOTHING = Measurements([], [], [])
 
 
 def on_stamp_grid(time: float) -> float:
@@ -26,7 +28,8 @@ class Inbox:
 
     def __init__(self, turn_away: Callable[[int, str], None]):
         self._turn_away = turn_away
-        self._waiting = Measurements.concatenate([])
+        self._waiting = _NOTHING
+        self._taken_until = -np.inf
         self._unsorted: list[Measurements] = []
         self._warned: set[str] = set()
 
@@ -42,19 +45,29 @@ class Inbox:
 
     def take(self, time: float) -> Measurements:
         """Remove and return what is stamped up to `time`, oldest first."""
+        self._sort()
+        too_late, self._taken_until = self._taken_until - _LATEST_S, time
+        if not len(self._waiting) or self._waiting.time[0] > time:
+            return _NOTHING
+        start, end = np.searchsorted(self._waiting.time, [too_late, time], side='right').tolist()
+        if start:
+            self._warn_once(f'dropping readings that come over {_LATEST_S:g} s late: check clocks')
+            self._turn_away(start, 'too late')
+        due, self._waiting = self._waiting[start:end], self._waiting[end:]
+        # Sorted by id within a stamp, so that the order of arrival changes nothing.
+        return due[np.lexsort((due.anchor.astype(str), due.target.astype(str), due.time))]
+
+    def start_lap(self, old_lap_from: float) -> None:
+        """Follow a clock that has jumped back, and drop what its last lap left waiting."""
+        self._sort()
+        self._waiting = self._waiting[self._waiting.time <= old_lap_from]
+        self._taken_until = -np.inf
+
+    def _sort(self) -> None:
         if self._unsorted:
             rows = Measurements.concatenate([self._waiting, *self._unsorted])
             rows.time = np.round(rows.time, _STAMP_DECIMALS)
             self._waiting, self._unsorted = rows[np.argsort(rows.time, kind='stable')], []
-        count = int(np.searchsorted(self._waiting.time, time, side='right'))
-        due, self._waiting = self._waiting[:count], self._waiting[count:]
-        # Sorted by id within a stamp, so that the order of arrival changes nothing.
-        return due[np.lexsort((due.anchor.astype(str), due.target.astype(str), due.time))]
-
-    def discard_after(self, time: float) -> None:
-        """Drop what an earlier lap of the clock left behind."""
-        kept = self.take(time)
-        self._waiting, self._unsorted = kept, []
 
     def _checked_against(self, arrival: float, rows: Measurements) -> Measurements:
         unstamped = rows.time == 0

@@ -16,7 +16,8 @@ from rangefix.track.readings import NOBODY
 from rangefix.track.window import Rows
 
 _SLICE_S = 0.5
-_BENEFIT_OF_DOUBT = 2.0  # widens the prediction when judging readings, in case of a manoeuvre
+_HOMING_S = 3.0
+_BENEFIT_OF_DOUBT = 1.0  # widens the prediction when judging readings, in case of a manoeuvre
 _MOST_PERSISTENCE = 0.8
 
 
@@ -58,6 +59,9 @@ class LinkFilter:
         self._far_ends = far_ends
         self._channel = channel
         self._mixture = ErrorMixture()
+        spread = np.sum(far_ends.geometry.anchors**2) / max(far_ends.anchor_count, 1)
+        self.homing = channel.is_logarithmic / (spread + 1.0)
+        """Precision of the prior that targets are about the anchors. Ranges need none."""
 
     def take(self, rows: Rows) -> None:
         """Use new rows of tracked targets, in slices over which a velocity holds."""
@@ -93,6 +97,10 @@ class LinkFilter:
         errors = seen.errors - channel.obstruction_sign * weighed.excess
 
         information, pull = seen.normal_equations(precision, errors)
+        position = np.arange(self._far_ends.geometry.dimensions)
+        homing = self.homing * np.minimum(seconds / _HOMING_S, 1.0)[:, None]
+        information[:, position, position] += homing
+        pull[:, position] -= homing * belief.mean[:, position]
         gain = belief.correct(information, pull)
         exposure = seen.summed((seen.gradients * precision[:, None])[..., None] * effects[:, None])
         absorbed = gain @ exposure
@@ -110,6 +118,7 @@ class LinkFilter:
         self._mixture.learn(weighed)
         shares = parts * (used / variances)[:, None]
         channel.noise.learn(shares, weighed.noise_score, weighed.noise_information)
+        channel.noise.check_against(weighed.clean)
         clean_errors = sigmas * (weighed.clean > 0.5)
         previous = self.links.record(link, weighed.odds_of_bad, sigmas, clean_errors)
         channel.noise.learn_persistence(clean_errors, previous)
@@ -139,7 +148,10 @@ class LinkFilter:
         covariances = belief.covariance[owner, :r, :r]
         lengthwise = np.einsum('ri,rij,rj->r', offsets, covariances, offsets) / squared
         across = np.maximum(np.einsum('rii->r', covariances) - lengthwise, 0.0)
-        distances = np.sqrt(squared + across)
+        # On a logarithmic curve, doubt along the line of sight does the opposite.
+        lengthwise *= self._channel.is_logarithmic * squared / (squared + lengthwise)
+        distances = np.sqrt(squared + across - lengthwise)
+        blur = (across**2 + lengthwise**2) / (2 * distances**2)
         wander = belief.agitation[owner] * np.abs(lags) ** 3 / 3
 
         slopes = sensor.slope(distances)
@@ -151,7 +163,7 @@ class LinkFilter:
             errors=rows['value'] - expected,
             gradients=np.column_stack([along, along * lags[:, None], np.ones(len(rows))]),
             distances=distances,
-            unmodelled=slopes**2 * (across**2 / (2 * distances**2) + end_variances + wander),
+            unmodelled=slopes**2 * (blur + end_variances + wander),
         )
 
     def _effects(self, seen: _Innovations, belief: Belief, columns: Ints) -> Floats:

@@ -67,7 +67,7 @@ class Localizer:
         self._traffic.record(readings, time)
 
         target_ids = self._intake.target_ids
-        estimates = self._methods.step(readings, len(target_ids), time)
+        estimates = self._methods.step(readings, target_ids, time)
         self._listing.update(estimates, time, self._settings.alpha)
         fixes = as_fixes(
             estimates,
@@ -131,7 +131,7 @@ class Localizer:
             inbox, old_lap = self._inbox, self._time - CLOCK_JUMP_S
             self.reset()
             self._inbox = inbox
-            inbox.discard_after(max(old_lap, time))
+            inbox.start_lap(max(old_lap, time))
         self._time = max(self._time, on_stamp_grid(time))
         return self._time
 

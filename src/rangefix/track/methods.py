@@ -1,5 +1,6 @@
 """One running method for ranges and one for RSSI, each set up when its first reading comes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -37,8 +38,9 @@ class Methods(PerTarget):
             model = method.channel.model_with(model)
         return model
 
-    def step(self, readings: Readings, target_count: int, time: float) -> Estimates:
-        self.grow_to(target_count)
+    def step(self, readings: Readings, target_ids: Sequence[str], time: float) -> Estimates:
+        self.grow_to(target_count := len(target_ids))
+        readings = self._without_target_offsets(readings, target_ids)
         both_ends = readings.both_ways()
         np.maximum.at(self.last_heard, both_ends.target, both_ends.time)
         for is_rssi in set(np.unique(readings.is_rssi).tolist()) - set(self._by_kind):
@@ -92,6 +94,13 @@ class Methods(PerTarget):
         kind = Tracker if settings.method == 'robust' else WindowMethod
         self._by_kind[is_rssi] = method = kind(self._geometry, channel, settings)
         return method
+
+    def _without_target_offsets(self, readings: Readings, target_ids: Sequence[str]) -> Readings:
+        model = self._first_model.rssi
+        if model is None or not model.target_offset_db:
+            return readings
+        offsets = np.array([model.target_offset_db.get(target, 0.0) for target in target_ids])
+        return replace(readings, value=readings.value - readings.is_rssi * offsets[readings.target])
 
     def _model_for(self, anchors: Anchors) -> Model:
         """A moved anchor's learned bias was partly its wrong position, so it starts afresh."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from rangefix.arrays import Floats
 
-_MEMORY = 150.0  # in Fisher information, of which a reading has up to a half
+_MEMORY = 400.0  # in Fisher information, of which a reading has up to a half
 _FIRST_INFORMATION = 2.0
 _WIDEST_RATIO = 30.0**2
 _FIRST_PERSISTENCE, _PERSISTENCE_PRIOR, _PERSISTENCE_MEMORY = 0.3, 10.0, 1000.0
@@ -19,6 +19,7 @@ class NoiseLevel:
         self._pinned = pinned
         self._information = np.zeros((2, 2))
         self._echo = self._power = 0.0
+        self._clean_share = 0.9
 
     @property
     def persistence(self) -> float:
@@ -40,6 +41,13 @@ class NoiseLevel:
         # A part that had died out could never grow back.
         revival = typical.max() / _WIDEST_RATIO / np.where(typical > 0, typical, np.inf)
         self.levels = np.maximum(self.levels * np.maximum(factors, revival), self._lowest)
+
+    def check_against(self, clean: Floats) -> None:
+        """Raise a level so low that it makes outliers of most readings, and learns nothing."""
+        self._clean_share += -np.expm1(-len(clean) / 30) * (clean.mean() - self._clean_share)
+        if self._clean_share < 0.55 and not self._pinned:
+            self.levels, self._clean_share = 4 * self.levels, 0.7
+            self._information *= 0.0
 
     def move_towards(self, levels: Floats) -> None:
         if not self._pinned:

@@ -16,8 +16,9 @@ from rangefix.track.window import Window
 
 # A link is accused on strong evidence, and stays in doubt on less.
 _ACCUSING_ODDS, _ACCUSING_SIGMAS = 0.9, 4.0
-_DOUBTING_ODDS, _DOUBTING_SIGMAS = 0.3, 2.5
+_DOUBTING_ODDS, _DOUBTING_SIGMAS = 0.5, 2.5
 _VERDICT_WINDOWS = 2.0
+_MARGIN = 1.3  # on the variance: no real motion is quite any mode's, which the filter cannot see
 _STATUSES = np.array([Status.OK, Status.AMBIGUOUS, Status.COASTING], dtype=object)
 
 
@@ -76,7 +77,7 @@ class TrackReader:
         scores = (sizes * judged).max(axis=1)
         estimates.scores[:] = np.where(blameless, self._acquisition.scores, scores)
 
-        targets, columns = np.nonzero(doubted & (links.bad > 0.5) & ~blameless[:, None])
+        targets, columns = np.nonzero(doubted & ~blameless[:, None])
         if len(targets):
             for target, end in zip(targets, self._far_ends.numbers(targets, columns), strict=True):
                 estimates.rejected[target] += (end,)
@@ -91,7 +92,7 @@ class TrackReader:
         slopes = channel.sensor.slope(distances)
         of_far_ends = slopes**2 * of_far_ends
         variances = channel.variances(distances, links.stated_sigma[targets])
-        covariances = states.covariance + self._lasting_errors(
+        covariances = _MARGIN * states.covariance + self._lasting_errors(
             states, variances, of_far_ends, sound
         )
         covariances = (covariances + covariances.swapaxes(1, 2)) / 2

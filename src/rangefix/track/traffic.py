@@ -95,7 +95,7 @@ class Traffic:
 
 
 def _periods(targets: Ints, gaps: Floats) -> Floats:
-    """Return, for each gap, how often its target sends: the lower quartile of that target's gaps."""
+    """Return, for each gap, how often its target sends: a low quantile of that target's gaps."""
     in_order = gaps[np.lexsort((gaps, targets))]
     first, end = (np.searchsorted(targets, targets, side) for side in ('left', 'right'))
-    return in_order[first + (end - first) // 4]
+    return in_order[first + (end - first) // 5]
