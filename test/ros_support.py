@@ -35,6 +35,8 @@ class Ros(ExitStack):
         super().__init__()
         self.folder = folder
         self.processes = []
+        self.prefix = []
+        """Put before the command of each node."""
         self.domain = self.enter_context(private_domain())
         context = rclpy.Context()
         context.init(args=[], domain_id=self.domain)
@@ -50,7 +52,7 @@ class Ros(ExitStack):
             path = self.folder / f'parameters-{len(self.processes)}.yaml'
             path.write_text(yaml.safe_dump({'/**': {'ros__parameters': parameters}}))
             ros_arguments = (*ros_arguments, '--params-file', str(path))
-        return self.run(node_command(executable, *ros_arguments))
+        return self.run([*self.prefix, *node_command(executable, *ros_arguments)])
 
     def launch(self, launch_file, *arguments):
         """Start `ros2 launch`. Mark the test with `needs_launch`."""

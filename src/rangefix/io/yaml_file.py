@@ -1,5 +1,6 @@
 """YAML files, with every value left as the text that was typed: `007` is not 7, nor `no` false."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,8 @@ import yaml
 
 from rangefix.errors import InputError
 from rangefix.io.text_file import as_western, read_lines
+
+_log = logging.getLogger(__name__)
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -25,8 +28,11 @@ class _TextLoader(yaml.BaseLoader):
 def read_yaml(path: Path | str) -> Any:
     """Nested dicts and lists of text, or None for an empty file."""
     try:
-        text = as_western('\n'.join(line for block in read_lines(path) for line in block))
-        return yaml.load(text, Loader=_TextLoader)
+        saved = '\n'.join(line for block in read_lines(path) for line in block)
+        if (text := as_western(saved)) != saved:
+            _log.warning('%s is not UTF-8, so it is read as cp1252: check its ids', path)
+        # Text copied from a web page brings no-break spaces along.
+        return yaml.load(text.replace('\xa0', ' '), Loader=_TextLoader)
     except OSError as error:
         raise InputError(f'{path}: {error.strerror}') from None
     except yaml.MarkedYAMLError as error:

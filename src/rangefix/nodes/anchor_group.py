@@ -7,6 +7,7 @@ from dataclasses import astuple
 from typing import Any
 
 from rangefix.anchors import Anchors
+from rangefix.errors import InputError
 from rangefix.io.anchor_parameters import anchors_from_parameters, parameters_of
 from rangefix.nodes.localizer_interface import ANCHOR_PARAMETERS
 from rangefix.nodes.parameters import ParameterGroup, as_flag, as_texts
@@ -32,7 +33,7 @@ class AnchorGroup(ParameterGroup[Values]):
         super().__init__(values, on_change)
 
     def owns(self, name: str) -> bool:
-        return name in (_IDS, _GEODETIC, _DATUM) or bool(_POSITION.fullmatch(name))
+        return name.startswith('anchors.')
 
     def revised(self, changes: Mapping[str, Any]) -> Values:
         values = self.state | {name: _typed(name, value) for name, value in changes.items()}
@@ -54,6 +55,8 @@ class AnchorGroup(ParameterGroup[Values]):
 
 
 def _typed(name: str, value: Any) -> Any:
+    if name not in (_IDS, _GEODETIC, _DATUM) and not _POSITION.fullmatch(name):
+        raise InputError(f'{name} is none of {", ".join(ANCHOR_PARAMETERS)}')
     if value is None or (name == _DATUM and value in ('', 'null', '~')):
         return None
     if name == _GEODETIC:

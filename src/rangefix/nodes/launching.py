@@ -6,6 +6,7 @@ from typing import Any
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch.utilities.type_utils import normalize_typed_substitution, perform_typed_substitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
@@ -58,9 +59,15 @@ def viewer_and_recorder(use_sim_time: Any) -> list[Any]:
     """The arguments `rviz` and `record`, and what they start."""
 
     def record(context: LaunchContext) -> list[ExecuteProcess]:
-        folder = context.launch_configurations['record']
-        command = ['ros2', 'bag', 'record', '--all', '--output', folder]
-        return [ExecuteProcess(cmd=command, output='screen', on_exit=Shutdown())] if folder else []
+        if not (folder := context.launch_configurations['record']):
+            return []
+        command = ['ros2', 'bag', 'record', '--all-topics', '--exclude-topics', '/clock']
+        command += ['--disable-keyboard-controls', '--output', folder]
+        if perform_typed_substitution(
+            context, normalize_typed_substitution(use_sim_time, bool), bool
+        ):
+            command.append('--use-sim-time')  # so that the bag's times are those of its stamps
+        return [ExecuteProcess(cmd=command, output='screen', on_exit=Shutdown())]
 
     return [
         argument('rviz', 'false', 'Open RViz.'),
