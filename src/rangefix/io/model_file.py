@@ -86,7 +86,9 @@ def _model(top: '_Section') -> Model:
         raise InputError(f'version {version:g} needs a newer rangefix; this one reads {VERSION}')
     ranges, rssi = top.section('ranges'), top.section('rssi')
     top.finish()
-    return Model(ranges=ranges and _range_model(ranges), rssi=rssi and _rssi_model(rssi))
+    return Model(
+        ranges=_range_model(ranges) if ranges else None, rssi=_rssi_model(rssi) if rssi else None
+    )
 
 
 def _range_model(section: '_Section') -> RangeModel:

@@ -25,8 +25,8 @@ class Offsets:
         membership = sparse.csr_array((np.ones(len(rows)), (rows, radio)), (len(rows), len(ids)))
         self.design = membership[:, np.flatnonzero(fitted)]
         self.ids = ids[fitted]
-        self.values = np.zeros(len(self.ids))
-        self.variances = np.zeros(len(self.ids))
+        self.values: Floats = np.zeros(len(self.ids))
+        self.variances: Floats = np.zeros(len(self.ids))
         self.spread = spread if len(self.ids) else 0.0
         self._least_spread = 1e-3 * spread
 

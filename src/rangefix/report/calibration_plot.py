@@ -1,6 +1,7 @@
 """A fitted model over the survey that it came from."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -73,13 +74,11 @@ def _draw_fit(
     axes: Axes, survey: Survey, values: Floats, distances: Floats, curve: Floats, sigma: Floats
 ) -> None:
     some = slice(None, None, 1 + len(values) // _MOST_POINTS)
-    dots = {'linewidths': 0, 'rasterized': True}
-    axes.scatter(
-        survey.distance[some], values[some], 6, MUTED, alpha=0.25, label='readings', **dots
-    )
+    dots = partial(axes.plot, ls='', marker='o', mew=0, rasterized=True)
+    dots(survey.distance[some], values[some], ms=2.5, color=MUTED, alpha=0.25, label='readings')
     counts = np.bincount(survey.spot)
     means = (np.bincount(survey.spot, column) / counts for column in (survey.distance, values))
-    axes.scatter(*means, s=10, c=INK, label='mean of a link at one place', **dots)
+    dots(*means, ms=3.2, color=INK, label='mean of a link at one place')
     axes.plot(distances, curve, color=BLUE, lw=2, label='model')
     band = (curve - 2 * sigma, curve + 2 * sigma)
     axes.fill_between(distances, *band, color=BLUE, alpha=0.12, lw=0, label='± 2 σ')

@@ -69,11 +69,9 @@ def _silent_anchors(trial: Trial, links: Links) -> Iterator[str]:
         yield f'Nothing was ever heard from {listing(never)}.'
     start, end = trial.span
     long_ago = end - max(0.1 * (end - start), 20.0)
-    fell = [
-        f'{anchor} (after {clock(time)})' for anchor, time in last_heard.items() if time < long_ago
-    ]
+    fell = [f'{anchor} at {clock(time)}' for anchor, time in last_heard.items() if time < long_ago]
     if fell and not trial.is_static:
-        yield f'Nothing more was heard from {listing(fell, _MOST_IN_DETAIL)}.'
+        yield f'{counted(len(fell), "anchor")} fell silent early: {listing(fell, _MOST_IN_DETAIL)}.'
 
 
 def _corrupted_nodes(trial: Trial) -> Iterator[str]:
@@ -146,7 +144,8 @@ def _dropped(trial: Trial) -> Iterator[str]:
 
 def _against_truth(trial: Trial, score: Score) -> Iterator[str]:
     if trial.truth and not score.scored:
-        yield f'Nothing could be compared with the truth: {why_nothing_scored(trial.fixes, trial.truth)}.'
+        cause = why_nothing_scored(trial.fixes, trial.truth)
+        yield f'Nothing could be compared with the truth: {cause}.'
     if score.coverage < 0.8:
         yield (
             f'The ellipses were too small: only {score.coverage:.0%} of them hold the truth. '

@@ -1,5 +1,6 @@
 """A run's fixes as columns."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from itertools import islice
@@ -66,6 +67,11 @@ def rows_by_id(ids: Texts) -> dict[str, Ints]:
     codes = np.fromiter((numbers.setdefault(id_, len(numbers)) for id_ in ids), int, len(ids))
     groups = np.split(np.argsort(codes, kind='stable'), np.cumsum(np.bincount(codes))[:-1])
     return dict(zip(numbers, groups, strict=False))
+
+
+def natural(name: str) -> list[tuple[str, int]]:
+    """A key that sorts buoy2 before buoy10."""
+    return [(text, int(digits or -1)) for text, digits in re.findall(r'(\D*)(\d*)', name)]
 
 
 def stretches(flags: Bools) -> list[tuple[int, int]]:

@@ -16,7 +16,7 @@ from rangefix.health import AnchorHealth
 from rangefix.io.truth_file import Truth
 from rangefix.report import figures
 from rangefix.report.figures import AMBER, BLUE, INK, MUTED, RED, TRACK_COLOURS, label
-from rangefix.report.fix_table import FixTable, rows_by_id
+from rangefix.report.fix_table import FixTable, natural, rows_by_id
 from rangefix.report.true_tracks import truth_rows
 
 MOST_TRACKS = 300
@@ -53,16 +53,18 @@ def draw_map(
     fixes = fixes[fixes.placed]
     tracks = rows_by_id(fixes.target)
     shown = sorted(tracks, key=lambda target: not fixes.corrupted[tracks[target]].any())
-    shown = sorted(shown[:MOST_TRACKS])
+    shown = sorted(shown[:MOST_TRACKS], key=natural)
     true_tracks = truth_rows(truth) if truth else {}
     most_points = _POINT_BUDGET // max(len(shown), 10)
 
     for number, target in enumerate(shown):
         name = f'track-{number}'
-        if truth and target in true_tracks:
-            _draw_truth(axes, truth.position[_thinned(true_tracks[target], most_points)], name)
         colour = TRACK_COLOURS[number % len(TRACK_COLOURS)]
         track = fixes[_thinned(tracks[target], most_points)]
+        if truth and target in true_tracks:
+            _draw_truth(
+                axes, truth.position[_thinned(true_tracks[target], most_points)], track, name
+            )
         _draw_track(axes, track, colour, name, max(1, _ELLIPSE_BUDGET // len(shown)))
         if len(shown) <= _MOST_LABELS:
             _name(axes, target, track.position[-1], colour, gid=f'{name}-label')
@@ -75,19 +77,26 @@ def draw_map(
     return shown
 
 
-def _draw_truth(axes: Axes, positions: Floats, name: str) -> None:
-    marker = '+' if np.ptp(positions, axis=0).max() == 0 else ''
-    axes.plot(*positions[:, :2].T, color=INK, lw=0.6, marker=marker, zorder=3, gid=f'{name}-truth')
+def _draw_truth(axes: Axes, positions: Floats, track: FixTable, name: str) -> None:
+    """Draw the true path, or a cross that is tied to the last fix where the target stays put."""
+    points, marker = positions[:, :2], ''
+    if np.ptp(points, axis=0).max() == 0:
+        points, marker = np.array([points[0], track.position[-1, :2]]), '+'
+    (line,) = axes.plot(*points.T, color=INK, lw=0.6, marker=marker, markevery=[0], zorder=3)
+    line.set_gid(f'{name}-truth')
 
 
 def _draw_track(axes: Axes, track: FixTable, colour: str, name: str, ellipses: int) -> None:
     x, y = track.position[:, :2].T
-    axes.plot(
-        x, y, '-o', color=colour, lw=1.5, ms=4, markevery=[-1], zorder=2.5, gid=f'{name}-path'
-    )
+    # An ambiguous fix may be a mirror image far away, so no line leads to it.
+    ambiguous = track.status == 'ambiguous'
+    path = np.where(ambiguous, np.nan, [x, y])
+    axes.plot(*path, '-o', color=colour, ms=4, markevery=[-1], zorder=2.5, gid=f'{name}-path')
+    if ambiguous.any():
+        axes.plot(x[ambiguous], y[ambiguous], 'x', color=colour, ms=3.5, gid=f'{name}-ambiguous')
     if track.corrupted.any():
         axes.plot(
-            *np.where(track.corrupted, [x, y], np.nan),
+            *np.where(track.corrupted & (~ambiguous | (len(x) == 1)), [x, y], np.nan),
             '-o',
             color=RED,
             lw=7,
@@ -116,7 +125,8 @@ def _outlines(fixes: FixTable) -> tuple[Floats, Floats]:
 def _draw_anchors(axes: Axes, anchors: Anchors, health: Sequence[AnchorHealth]) -> None:
     suspects = {record.anchor: record for record in health if record.state == 'suspect'}
     colours = [AMBER if anchor in suspects else INK for anchor in anchors.ids]
-    axes.scatter(*anchors.positions[:, :2].T, 70, colours, marker='^', ec='white', zorder=4)
+    east, north = anchors.positions[:, :2].T
+    axes.scatter(east, north, 70, colours, marker='^', ec='white', zorder=4)
     for anchor, position, colour in zip(anchors.ids, anchors.positions, colours, strict=True):
         if len(anchors) <= _MOST_LABELS or anchor in suspects:
             _name(axes, anchor, position, colour, fontweight='bold')
@@ -126,7 +136,9 @@ def _draw_anchors(axes: Axes, anchors: Anchors, health: Sequence[AnchorHealth]) 
 
 
 def _name(axes: Axes, text: str, position: Floats, colour: str, **style: str) -> None:
-    note = axes.annotate(label(text), position[:2], (5, 5), textcoords='offset points', zorder=5)
+    note = axes.annotate(
+        label(text), tuple(position[:2]), (5, 5), textcoords='offset points', zorder=5
+    )
     note.set(color=colour, fontsize=8.5, bbox=_BACKING, in_layout=False, **style)
 
 
@@ -150,16 +162,20 @@ def _legend(
     figure: Figure, fixes: FixTable, has_truth: bool, health: Sequence[AnchorHealth]
 ) -> None:
     suspect = any(record.state == 'suspect' for record in health)
+    ambiguous = bool(np.any(fixes.status == 'ambiguous'))
     entries = [
         (True, Line2D([], [], color=INK, marker='^', ls='', label='anchor')),
         (suspect, Line2D([], [], color=AMBER, marker='^', ls='', label='suspect anchor')),
         (True, Line2D([], [], color=BLUE, marker='o', ms=4, label='track and last fix')),
         (True, Patch(ec=BLUE, fc='none', lw=0.8, label='95% ellipse')),
         (fixes.corrupted.any(), Line2D([], [], color=RED, lw=7, alpha=0.45, label='corrupted')),
+        (ambiguous, Line2D([], [], color=BLUE, marker='x', ms=4, ls='', label='ambiguous')),
         (has_truth, Line2D([], [], color=INK, lw=0.6, label='truth')),
     ]
     handles = [handle for wanted, handle in entries if wanted]
-    figure.legend(handles=handles, loc='outside lower center', ncols=len(handles))
+    figure.legend(
+        handles=handles, loc='outside lower center', ncols=len(handles), columnspacing=1.2
+    )
 
 
 def _thinned(rows: Ints, most: int) -> Ints:

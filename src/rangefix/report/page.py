@@ -37,7 +37,8 @@ def render_page(trial: Trial, title: str, warnings: Sequence[str] = ()) -> str:
         trial=trial,
         overview=_overview(trial),
         findings=findings(trial, links, score),
-        warnings=warnings,
+        # The findings already say why an anchor is suspect.
+        warnings=[w for w in warnings if not any(repr(anchor) in w for anchor in trial.suspects)],
         headlines=_headlines(trial, score),
         targets=targets,
         **_map(trial),

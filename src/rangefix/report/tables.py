@@ -80,7 +80,7 @@ def anchor_rows(trial: Trial, links: Links) -> list[dict[str, str]]:
                 metres(ranges.anchor_bias_m.get(anchor, 0.0), '+') if heard.any() else _UNKNOWN
             )
         if rssi := trial.model.rssi:
-            row['offset'] = f'{rssi.anchor_offset_db.get(anchor, 0.0):+.1f} dB'
+            row['offset'] = f'{round(rssi.anchor_offset_db.get(anchor, 0.0), 1) + 0.0:+.1f} dB'
         if anchor in trial.suspects:
             said = trial.suspects[anchor][2]
             tense = 'suspect' if record.state == 'suspect' else 'suspect for a time'

@@ -46,6 +46,8 @@ def target_lanes(trial: Trial, targets: list[str]) -> dict[str, list[Bar]]:
 def anchor_lanes(trial: Trial) -> dict[str, list[Bar]]:
     """Return the bars of the anchors that were ever silent or suspect."""
     times = np.array([time for time, _ in trial.history])
+    # Each look at the health stands for the time since the one before.
+    times = np.concatenate([trial.span[:1], times[:-1]])
     states = np.array([[record.state for record in health.anchors] for _, health in trial.history])
     return {
         anchor: _bars(
@@ -72,7 +74,8 @@ def _bars(trial: Trial, times: Floats, states: Mapping[str, Bools]) -> list[Bar]
     slot_s = (end - start) / _SLOTS
     # A state lasts until the next entry, unless the target was forgotten in between.
     gaps = np.diff(times)
-    lasts = np.minimum(np.append(gaps, np.inf), 3 * np.median(gaps) if len(gaps) else 0.0)
+    lasts = np.append(gaps, gaps[-1] if len(gaps) else 0.0)
+    lasts = np.minimum(lasts, max(3 * np.median(lasts), 3 * slot_s))
     first = np.clip(np.floor((times - start) / slot_s), 0, _SLOTS - 1).astype(int)
     after = np.clip(np.ceil((times + lasts - start) / slot_s), first + 1, _SLOTS).astype(int)
     in_run = (times + lasts >= start) & (times <= end)

@@ -1,6 +1,5 @@
 """All that a report tells of: a log, and what the engine made of it."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timezone
@@ -16,11 +15,11 @@ from rangefix.health import AnchorHealth, Health
 from rangefix.io.truth_file import Truth
 from rangefix.measurements import Measurements
 from rangefix.model import Model
-from rangefix.report.fix_table import FixTable, rows_by_id
+from rangefix.report.fix_table import FixTable, natural, rows_by_id
 
 _DATES_S = (1e8, 1e11)
 _HEALTH_EVERY_S = 2.0
-_HEALTH_EVERY_FIXES = 40
+_HEALTH_LOOKS = 200
 
 
 class Engine(Protocol):
@@ -55,12 +54,15 @@ class Trial:
         history: list[tuple[float, Health]] = []
 
         def watched() -> Iterator[Fix]:
-            looked, since = -math.inf, _HEALTH_EVERY_FIXES
-            for fixes in steps:
-                since += len(fixes)
-                if since >= _HEALTH_EVERY_FIXES and abs(fixes[0].time - looked) >= _HEALTH_EVERY_S:
-                    looked, since = fixes[0].time, 0
-                    history.append((looked, engine.health()))
+            start = looked = None
+            for fixes in filter(None, steps):
+                time = fixes[0].time
+                if start is None or looked is None:
+                    start = looked = time
+                # Less often as the run goes on, so that a long one is not slowed.
+                if abs(time - looked) >= max(_HEALTH_EVERY_S, abs(time - start) / _HEALTH_LOOKS):
+                    looked = time
+                    history.append((time, engine.health()))
                 yield from fixes
 
         fixes = FixTable.of(watched())
@@ -77,7 +79,11 @@ class Trial:
         return dict(
             sorted(
                 rows_by_id(fixes.target).items(),
-                key=lambda item: (-fixes.corrupted[item[1]].sum(), is_ok[item[1]].mean(), item[0]),
+                key=lambda item: (
+                    -fixes.corrupted[item[1]].sum(),
+                    is_ok[item[1]].mean(),
+                    natural(item[0]),
+                ),
             )
         )
 

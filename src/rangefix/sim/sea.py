@@ -50,7 +50,7 @@ class SeaScene(Scene):
     def _advance(self, stamps: Floats) -> Measurements:
         positions, severity = self._fleet.positions(self.time), self._corruption.step(self.time)
         moved = positions - self.truth.position
-        self.truth = SceneTruth(self.targets, positions, severity.any(axis=1))
+        self.truth = SceneTruth(self.targets, positions, severity.max(axis=1) > 0)
 
         senders = positions - self._sent_early[:, None] * moved
         distances = np.linalg.norm(senders[:, None] - self.true_anchor_positions(self.time), axis=2)
