@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import bdtrc
 
 from rangefix.arrays import Bools, Floats
 from rangefix.estimate.geometry import Geometry
@@ -59,6 +58,8 @@ def wrong_for_most(wrong: Bools, heard: Bools) -> Bools:
     is_most = (misses >= _FEWEST_NODES) & (misses >= _MOSTLY * counts)
     if not is_most.any():
         return is_most
+    from scipy.special import bdtrc  # slow to import, and seldom needed
+
     usual = (misses[~is_most].sum() + 1) / (counts[~is_most].sum() + 2)
     return is_most & (bdtrc(np.maximum(misses - 1, 0), counts, usual) < _CHANCE)
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints, Texts
 from rangefix.estimate.geometry import Geometry
-from rangefix.estimate.mixture import inlier_probability, log_density
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.solve import solve
 from rangefix.estimate.uncertainty import outer
@@ -154,6 +153,7 @@ class Acquisition(PerTarget):
         self.standing[targets] = standing * (confirmed & ~restart)
         self.evidence[targets] = evidence * ~restart
         self.blameless[targets] = ~confirmed & (blameless | solutions.corrupted & ~solutions.fixed)
+        self._tracks.links.contested[targets] = self.blameless[targets, None]
         self.scores[targets] = solutions.scores
 
         fixed = solutions.fixed
@@ -170,12 +170,12 @@ class Acquisition(PerTarget):
         Obstructed links can agree on a false position for minutes. So a track of long standing is
         mostly forgiven readings that are too long, while it has enough others to go on.
         """
-        r = self._far_ends.geometry.dimensions
-        gains = log_density(theirs) - log_density(ours)
-        holds = np.nansum(inlier_probability(ours), axis=1) > r - 0.5
+        r, mixture = self._far_ends.geometry.dimensions, self._channel.sensor.mixture
+        gains = mixture.log_density(theirs) - mixture.log_density(ours)
+        holds = np.nansum(mixture.inlier_probability(ours), axis=1) > r - 0.5
         forgiven = (ours > 0) & (gains > 0) & holds[:, None]
         gains /= 1 + forgiven * self.standing[targets, None]
-        is_backed = np.nansum(inlier_probability(theirs), axis=1) > r + 0.5
+        is_backed = np.nansum(mixture.inlier_probability(theirs), axis=1) > r + 0.5
         return np.nansum(gains, axis=1) * is_backed
 
     def _start(self, targets: Ints, times: Floats, solutions: Solutions, rows: Bools) -> None:
@@ -187,8 +187,9 @@ class Acquisition(PerTarget):
             targets, times, solutions.positions[rows], covariances, self._channel.own_offset_sd
         )
         tracks.links.clear(targets)
-        target, column = np.nonzero(solutions.rejected[rows])
-        tracks.links.bad[targets[target], column] = 0.9
+        tracks.links.contested[targets] = self.blameless[targets, None]
+        owners, columns = np.nonzero(solutions.rejected[rows])
+        tracks.links.bad[targets[owners], columns] = 0.9
         tracks.take_together(self._window.rows_of(targets))
 
     def _sigmas(self, snapshot: Snapshot) -> Floats:

@@ -171,7 +171,8 @@ class RangeChannel(Channel):
         variance = float(sensor.sigma(np.array(typical))) ** 2
         if spare_links < _SPARE_LINKS_TO_TRUST:
             # So few links may agree by luck, or pass an outlier off as noise.
-            variance = np.clip(variance, (0.01 * typical) ** 2, (1.0 + 0.02 * typical) ** 2)
+            variance = max(variance, min(30**2 * variance, (0.01 * typical) ** 2))
+            variance = min(variance, (1.0 + 0.02 * typical) ** 2)
             levels = variance * np.array([0.75, 0.25 / typical**2])
         else:
             levels = np.array([sensor.noise_m, sensor.noise_per_m]) ** 2

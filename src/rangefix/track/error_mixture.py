@@ -80,7 +80,7 @@ class ErrorMixture:
         share = noise[:2] / spread[:2]
         return Weighed(
             precision=total / (kinds[-1] + (trust * noise).sum(axis=0)),
-            excess=(trust * means).sum(axis=0) / total,
+            excess=np.clip(errors, 0.0, (trust * means).sum(axis=0) / total),
             kinds=kinds,
             odds_of_bad=if_bad / if_sound,
             on_sound_link=on_sound_link,

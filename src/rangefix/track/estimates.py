@@ -7,6 +7,8 @@ import numpy as np
 from rangefix.arrays import Bools, Floats, Ints, Texts
 from rangefix.fix import Status
 
+NOT_HEARD = 'no known anchor has heard it lately'
+
 
 @dataclass(frozen=True)
 class Estimates:
@@ -47,7 +49,7 @@ class Estimates:
         vectors, matrices = (count, dimensions), (count, dimensions, dimensions)
         return cls(
             statuses=np.array([Status.NO_FIX], dtype=object).repeat(count),
-            reasons=np.full(count, '', dtype=object),
+            reasons=np.full(count, NOT_HEARD, dtype=object),
             positions=np.full(vectors, np.nan),
             covariances=np.full(matrices, np.nan),
             velocities=np.full(vectors, np.nan),

@@ -16,7 +16,7 @@ from rangefix.track.readings import NOBODY
 from rangefix.track.window import Rows
 
 _SLICE_S = 0.5
-_HOMING_S = 3.0
+_HOMING_S = 2.0
 _BENEFIT_OF_DOUBT = 1.0  # widens the prediction when judging readings, in case of a manoeuvre
 _MOST_PERSISTENCE = 0.8
 
@@ -59,7 +59,7 @@ class LinkFilter:
         self._far_ends = far_ends
         self._channel = channel
         self._mixture = ErrorMixture()
-        spread = np.sum(far_ends.geometry.anchors**2) / max(far_ends.anchor_count, 1)
+        spread = np.sum(far_ends.geometry.anchors**2) / max(far_ends.geometry.anchors.size, 1)
         self.homing = channel.is_logarithmic / (spread + 1.0)
         """Precision of the prior that targets are about the anchors. Ranges need none."""
 
@@ -111,14 +111,15 @@ class LinkFilter:
         turned = speeds * seconds / np.minimum.reduceat(seen.distances, starts)
         repeats = self.links.count_repeats(link, targets, turned)
         novelty = (1 + persistence) / (1 - persistence) / (1 + max(persistence, 0.05) * repeats)
+        teaches = ~self.links.contested[link]
         novelty = np.minimum(seen.summed(novelty) / np.bincount(owner), 1.0)
         left = shared - seen.along(absorbed[..., : shared.shape[1]])
-        channel.calibration.observe(shared, left, errors, novelty[owner] * precision)
+        channel.calibration.observe(shared, left, errors, teaches * novelty[owner] * precision)
 
         self._mixture.learn(weighed)
-        shares = parts * (used / variances)[:, None]
+        shares = parts * (teaches * used / variances)[:, None]
         channel.noise.learn(shares, weighed.noise_score, weighed.noise_information)
-        channel.noise.check_against(weighed.clean)
+        channel.noise.check_against(weighed.clean[teaches])
         clean_errors = sigmas * (weighed.clean > 0.5)
         previous = self.links.record(link, weighed.odds_of_bad, sigmas, clean_errors)
         channel.noise.learn_persistence(clean_errors, previous)
@@ -144,18 +145,19 @@ class LinkFilter:
         offsets = mean[:, :r] + mean[:, r:-1] * lags[:, None] - ends
         squared = np.einsum('ri,ri->r', offsets, offsets) + far_ends.drop_squared[columns] + 1e-12
 
-        # Doubt across the line of sight lengthens the expected distance, and blurs it.
+        # Doubt about the position blurs the reading, since circles and logarithms are curved.
         covariances = belief.covariance[owner, :r, :r]
         lengthwise = np.einsum('ri,rij,rj->r', offsets, covariances, offsets) / squared
         across = np.maximum(np.einsum('rii->r', covariances) - lengthwise, 0.0)
-        # On a logarithmic curve, doubt along the line of sight does the opposite.
-        lengthwise *= self._channel.is_logarithmic * squared / (squared + lengthwise)
-        distances = np.sqrt(squared + across - lengthwise)
-        blur = (across**2 + lengthwise**2) / (2 * distances**2)
+        blur, blurred = across**2, squared + across
+        distances = np.sqrt(squared)
+        if self._channel.is_logarithmic:
+            blur += lengthwise**2
+            distances = np.sqrt(squared + across**2 / blurred)  # keeps off the curve's pole
         wander = belief.agitation[owner] * np.abs(lags) ** 3 / 3
 
         slopes = sensor.slope(distances)
-        along = offsets * (slopes / distances)[:, None]
+        along = offsets * (slopes / np.sqrt(blurred))[:, None]
         expected = sensor.expected(distances) + self._channel.biases[columns] + mean[:, -1]
         return _Innovations(
             owner=owner,
@@ -163,7 +165,7 @@ class LinkFilter:
             errors=rows['value'] - expected,
             gradients=np.column_stack([along, along * lags[:, None], np.ones(len(rows))]),
             distances=distances,
-            unmodelled=slopes**2 * (blur + end_variances + wander),
+            unmodelled=slopes**2 * (blur / (2 * blurred) + end_variances + wander),
         )
 
     def _effects(self, seen: _Innovations, belief: Belief, columns: Ints) -> Floats:

@@ -32,6 +32,8 @@ class LinkRecord(PerTarget):
     """How many readings it has given from about the same place."""
     stated_sigma: Floats
     """The noise that its source last stated, or 0."""
+    contested: Bools
+    """It or another of the target's links is wrong, so nothing should be learned from it."""
 
     def __init__(self, columns: int):
         nothing = np.zeros(columns)
@@ -41,6 +43,7 @@ class LinkRecord(PerTarget):
             last_error=nothing,
             repeats=nothing,
             stated_sigma=nothing,
+            contested=np.zeros(columns, dtype=bool),
         )
 
     def foresee(self, link: Link) -> Floats:

@@ -50,7 +50,9 @@ class Methods(PerTarget):
         for is_rssi, method in sorted(self._by_kind.items()):
             found = method.step(readings[readings.is_rssi == is_rssi], target_count, time)
             estimates = found if estimates is None else estimates.filled_from(found)
-        return estimates or Estimates.blank(0, self._geometry.dimensions, np.zeros(0))
+        return estimates or Estimates.blank(
+            target_count, self._geometry.dimensions, np.zeros(target_count)
+        )
 
     def keep(self, kept: Bools) -> None:
         super().keep(kept)

@@ -44,7 +44,7 @@ class NoiseLevel:
 
     def check_against(self, clean: Floats) -> None:
         """Raise a level so low that it makes outliers of most readings, and learns nothing."""
-        self._clean_share += -np.expm1(-len(clean) / 30) * (clean.mean() - self._clean_share)
+        self._clean_share += float(np.sum(clean - self._clean_share)) / (len(clean) + 30)
         if self._clean_share < 0.55 and not self._pinned:
             self.levels, self._clean_share = 4 * self.levels, 0.7
             self._information *= 0.0

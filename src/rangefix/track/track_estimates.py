@@ -8,7 +8,7 @@ from rangefix.fix import Status
 from rangefix.track.acquisition import Acquisition
 from rangefix.track.calibration import FIRST_BIAS
 from rangefix.track.channel import Channel
-from rangefix.track.estimates import Estimates
+from rangefix.track.estimates import NOT_HEARD, Estimates
 from rangefix.track.far_ends import FarEnds
 from rangefix.track.link_filter import LinkFilter
 from rangefix.track.motion import States
@@ -41,7 +41,7 @@ class TrackReader:
         estimates = Estimates.blank(len(window), r, window.length)
         live, usable = window.live(time), self._far_ends.usable()
         estimates.links[:] = live.sum(axis=1)
-        estimates.reasons[:] = np.where(estimates.links, self._acquisition.reasons, 'not heard')
+        estimates.reasons[:] = np.where(estimates.links, self._acquisition.reasons, NOT_HEARD)
         self._add_verdicts(estimates, window.live(time, _VERDICT_WINDOWS) & usable)
         targets = np.flatnonzero(~np.isnan(self._tracks.motion.time))
         if len(targets):
