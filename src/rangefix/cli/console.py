@@ -20,9 +20,12 @@ def say(text: str, label: str = '', colour: str = '') -> None:
 
 
 @contextmanager
-def progress(description: str) -> Iterator[Callable[[float], None]]:
-    """Give a function that takes the share done, 0 to 1. On a terminal it moves a bar."""
-    if not sys.stderr.isatty():
+def progress(description: str, printing: bool = False) -> Iterator[Callable[[float], None]]:
+    """Give a function that takes the share done, 0 to 1. On a terminal it moves a bar.
+
+    `printing` says that results go to standard output meanwhile, where they would tear the bar.
+    """
+    if not sys.stderr.isatty() or (printing and sys.stdout.isatty()):
         yield lambda share: None
         return
     from rich.progress import Progress

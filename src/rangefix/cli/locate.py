@@ -16,7 +16,7 @@ from rangefix.cli.source import LogOptions, open_log
 from rangefix.errors import InputError
 from rangefix.fix import Fix
 from rangefix.io.anchor_file import read_anchors
-from rangefix.io.atomic import check_output
+from rangefix.io.atomic import STANDARD_STREAM, check_output
 from rangefix.io.fix_file import write_fixes
 from rangefix.io.model_file import read_model, write_model
 from rangefix.io.nmea import NmeaSettings, write_nmea
@@ -49,14 +49,15 @@ def locate(
     inputs = (log, anchors, model, reading.mapping)
     check_output(output, *inputs)
     check_output(save_model, *inputs, output)
-    if str(log) == str(anchors) == '-':
+    if str(log) == str(anchors) == STANDARD_STREAM:
         raise InputError('only one of the log and the anchors can come from standard input')
     layout = read_anchors(anchors, datum=datum, height=settings.height, dialect=reading)
     write = _writer(output, layout, nmea)
     first_model = read_model(model) if model else None
     readings = open_log(log, reading, layout, static)
 
-    engine, steps = run_engine(readings, layout, settings, first_model, static)
+    printing = output is None or str(output) == STANDARD_STREAM
+    engine, steps = run_engine(readings, layout, settings, first_model, static, printing)
     summary = RunSummary()
     write(map(summary.count, steps))
     if save_model:

@@ -1,7 +1,6 @@
 """Running the engine over a log."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from rangefix.anchors import Anchors
 from rangefix.cli.console import progress
@@ -12,28 +11,28 @@ from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.report.summary import listing
 from rangefix.settings import Settings
-
-if TYPE_CHECKING:
-    from rangefix.track.localizer import Localizer
-    from rangefix.track.static import StaticLocalizer
+from rangefix.track.localizer import Localizer
+from rangefix.track.replay import replay
+from rangefix.track.static import StaticLocalizer
 
 _PROGRESS_STEPS = 100
 
 
 def run_engine(
-    log: OrderedLog, anchors: Anchors, settings: Settings, model: Model | None, static: bool
-) -> tuple['Localizer | StaticLocalizer', Iterator[list[Fix]]]:
+    log: OrderedLog,
+    anchors: Anchors,
+    settings: Settings,
+    model: Model | None,
+    static: bool,
+    printing: bool = False,
+) -> tuple[Localizer | StaticLocalizer, Iterator[list[Fix]]]:
     """Give the engine, and its fixes step by step. It runs as those are taken."""
     _check_anchors_heard(log, anchors)
     if static:
-        from rangefix.track.static import StaticLocalizer
-
         solver = StaticLocalizer(anchors, settings, model)
         return solver, _solved(solver, log)
-    from rangefix.track.localizer import Localizer
-
     localizer = Localizer(anchors, settings, model)
-    return localizer, _tracked(localizer, log)
+    return localizer, replay(localizer, _with_progress(log, printing))
 
 
 def _check_anchors_heard(log: OrderedLog, anchors: Anchors) -> None:
@@ -45,7 +44,7 @@ def _check_anchors_heard(log: OrderedLog, anchors: Anchors) -> None:
         )
 
 
-def _solved(solver: 'StaticLocalizer', log: OrderedLog) -> Iterator[list[Fix]]:
+def _solved(solver: StaticLocalizer, log: OrderedLog) -> Iterator[list[Fix]]:
     with progress('Locating'):
         for batch in log:
             solver.add(batch)
@@ -53,15 +52,9 @@ def _solved(solver: 'StaticLocalizer', log: OrderedLog) -> Iterator[list[Fix]]:
     yield fixes
 
 
-def _tracked(localizer: 'Localizer', log: OrderedLog) -> Iterator[list[Fix]]:
-    from rangefix.track.replay import replay
-
-    return replay(localizer, _with_progress(log))
-
-
-def _with_progress(log: OrderedLog) -> Iterator[Measurements]:
+def _with_progress(log: OrderedLog, printing: bool) -> Iterator[Measurements]:
     done, step = 0, max(len(log) // _PROGRESS_STEPS, 1000)
-    with progress('Locating') as advance:
+    with progress('Locating', printing) as advance:
         for batch in log:
             for start in range(0, len(batch), step):
                 advance((done + start) / len(log))

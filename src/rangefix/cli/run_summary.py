@@ -11,7 +11,7 @@ from rangefix.io.time_order import OrderedLog
 from rangefix.model import Model
 from rangefix.report.summary import as_lines, describe_model, listing
 
-_MOST_NAMED = 8
+_MOST_NAMED = 5
 
 
 class RunSummary:
