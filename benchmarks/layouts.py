@@ -52,14 +52,14 @@ def compared(trial: Trial, designed: np.ndarray, kmeans: list[np.ndarray]) -> st
 
 def accuracy_column(count: int, kmeans: list[np.ndarray]) -> dict[str, str]:
     near, far = (design_layout(count, SQUARE, work_area=area) for area in (SQUARE, FAR_ZONE))
+    drawn_in = design_layout(count, SQUARE, proportional_noise=True)
+    growing_noise = partial(mean_error, noise=lambda distances: 0.003 * distances)
     cases = {
         'in the square (m)': (mean_error, near),
         'the same, one anchor lost': (partial(mean_error, lose_one=True), near),
         'in the far zone, one lost': (partial(mean_error, area=FAR_ZONE, lose_one=True), far),
-        'in the square, noise 0.3% of range': (
-            partial(mean_error, noise=lambda d: 0.003 * d),
-            near,
-        ),
+        'in the square, noise 0.3% of range': (growing_noise, near),
+        'the same, `--proportional-noise`': (growing_noise, drawn_in),
         'experiment 2, MRE, robust': (partial(paper_mre, method='robust'), near),
         'experiment 2, MRE, l1': (partial(paper_mre, method='l1'), near),
     }

@@ -43,6 +43,10 @@ def test_anchors_keep_inside_a_concave_polygon_and_clear_of_moored_ones():
     assert min(pdist(anchors).min(), cdist(anchors, moored).min()) >= 120
 
 
+def test_noise_that_grows_with_range_draws_the_anchors_in_from_the_edge():
+    assert np.abs(design_layout(6, BOX, proportional_noise=True)).max() < 390
+
+
 def test_a_new_anchor_fills_the_gap_among_the_moored():
     moored = np.array([[-400.0, -400], [400, -400], [-400, 400]])
     assert design_layout(1, BOX, moored=moored).min() > 200

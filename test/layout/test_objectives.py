@@ -19,6 +19,7 @@ def points(positions):
     'cost',
     [
         partial(accuracy_cost, places=points(PLACES), blur=0.1, reach=2.0),
+        partial(accuracy_cost, places=points(PLACES), blur=0.1, reach=2.0, growth=1),
         partial(coherence_cost, power=16),
         partial(crowding_cost, spacing=1.5, movable=5),
     ],

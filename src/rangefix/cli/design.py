@@ -50,6 +50,9 @@ def design(
             help="Least error with any one anchor lost, or the l1 method's best guarantee."
         ),
     ] = Objective.ACCURACY,
+    proportional_noise: Annotated[
+        bool, typer.Option('--proportional-noise', help='The noise grows with range, as with RSSI.')
+    ] = False,
     datum: DatumOption = None,
     seed: Annotated[int, typer.Option(min=0, help='Chooses where the search starts.')] = 0,
     output: Annotated[
@@ -80,6 +83,7 @@ def design(
             work_area=work_area,
             spacing_m=spacing,
             moored=kept.positions[:, :2],
+            proportional_noise=proportional_noise,
             seed=seed,
             advance=advance,
         )

@@ -40,6 +40,7 @@ def design_layout(
     work_area: Area | None = None,
     spacing_m: float | None = None,
     moored: Floats | None = None,
+    proportional_noise: bool = False,
     seed: int = 0,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Floats:
@@ -55,7 +56,7 @@ def design_layout(
     if not 0 <= spacing_m <= MAX_METRES:
         raise InputError(f'the spacing must be from 0 to {MAX_METRES:g} m, not {spacing_m}')
 
-    search = _Search.of(area, work_area or area, moored, objective, spacing_m)
+    search = _Search.of(area, work_area or area, moored, objective, spacing_m, proportional_noise)
     rng = np.random.default_rng(seed)
     starts = max(2, min(300 // total, _EFFORT[objective].starts))
     layouts = []
@@ -110,10 +111,17 @@ class _Search:
     work_spacing_m: float
     reach_m: float
     spacing_m: float
+    noise_growth: int
 
     @classmethod
     def of(
-        cls, area: Area, work_area: Area, moored: Floats, objective: str, spacing_m: float
+        cls,
+        area: Area,
+        work_area: Area,
+        moored: Floats,
+        objective: str,
+        spacing_m: float,
+        proportional_noise: bool,
     ) -> '_Search':
         sites, work = area.grid(2000), work_area.grid(_EFFORT[objective].work_points)
         centre = sites.mean(axis=0)
@@ -121,7 +129,17 @@ class _Search:
         work_spacing_m = math.sqrt(work_area.square_metres / len(work))
         scale = float(np.ptp(area.bounds, axis=0).max()) / 2
         return cls(
-            area, objective, centre, scale, sites, moored, work, work_spacing_m, reach_m, spacing_m
+            area,
+            objective,
+            centre,
+            scale,
+            sites,
+            moored,
+            work,
+            work_spacing_m,
+            reach_m,
+            spacing_m,
+            int(proportional_noise),
         )
 
     def start(self, count: int, rng: np.random.Generator) -> Floats:
@@ -166,7 +184,9 @@ class _Search:
 
     def _cost(self, anchors: Points, power: int) -> tuple[float, Points]:
         blur, reach = self.work_spacing_m / self.scale / 2, self.reach_m / self.scale
-        cost, gradient = accuracy_cost(anchors, self._to_unit(self.work), blur, reach)
+        cost, gradient = accuracy_cost(
+            anchors, self._to_unit(self.work), blur, reach, self.noise_growth
+        )
         if self.objective == 'accuracy':
             return cost, gradient
         coherence, by_coherence = coherence_cost(anchors, power)

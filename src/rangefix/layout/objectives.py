@@ -18,21 +18,25 @@ _SHARPNESS = 8
 _THICKNESS_WEIGHT = 0.02
 
 
-def accuracy_cost(anchors: Points, places: Points, blur: float, reach: float) -> Cost:
+def accuracy_cost(
+    anchors: Points, places: Points, blur: float, reach: float, growth: int = 0
+) -> Cost:
     """The log of the mean squared error over `places`, each with its most needed anchor lost.
 
     The Cramér-Rao bound is blind to mirror images, and would line the anchors up to face a distant
     area. So a small share is added of the error of linear trilateration at the distance `reach`,
     which grows without bound as the anchors approach a line. `blur` is the places' spacing.
+    The noise goes with the range to the power `growth`.
     """
     count = len(anchors)
     lost = 1.0 if count > 3 else 0.0  # no layout of three can spare one
     offsets = anchors - places[:, None]
     lengths = np.sqrt(np.abs(offsets) ** 2 + blur**2)
     directions = offsets / lengths
-    variances, by_direction = _worst_inverse_trace(directions, ridge=1e-2, leverage=lost)
-    radial = (by_direction * directions.conj()).real
-    by_offset = (by_direction - radial * directions) / lengths
+    weights = (reach / lengths) ** growth
+    variances, by_slope = _worst_inverse_trace(weights * directions, ridge=1e-2, leverage=lost)
+    radial = (1 + growth) * (by_slope * directions.conj()).real
+    by_offset = weights * (by_slope - radial * directions) / lengths
 
     centred = (anchors - anchors.mean())[None] / reach
     ridge = 1e-6 * blur**2 / reach**2

@@ -74,7 +74,9 @@ def _hatch_trouble(axes: Axes, found: Assessment, area: Area) -> list[Patch]:
 def _draw_anchors(axes: Axes, found: Assessment) -> None:
     positions = found.anchors.positions[:, :2]
     colours = [AMBER if index == found.weakest else INK for index in range(len(positions))]
-    axes.scatter(*positions.T, s=80, c=colours, marker='^', ec='white', zorder=4)
+    axes.scatter(
+        positions[:, 0], positions[:, 1], s=80, c=colours, marker='^', ec='white', zorder=4
+    )
     for index, anchor in enumerate(found.anchors.ids):
         if len(positions) <= _MOST_LABELS or index == found.weakest:
             note = axes.annotate(

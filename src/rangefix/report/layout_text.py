@@ -29,12 +29,13 @@ def describe(found: Assessment) -> str:
 
 def design_summary(found: Assessment, placed: int, gap_m: float) -> str:
     """Say in two sentences what a design achieves."""
-    error, with_loss = found.error_m.mean(), found.error_without_m.max(axis=1).mean()
+    error = found.error_m.mean() / found.noise_m
+    with_loss = found.error_without_m.max(axis=1).mean() / found.noise_m
     coherence = '' if found.coherence is None else f'; coherence {found.coherence:.3f}'
     return (
         f'Placed {count_of(placed, "anchor")}, {len(found.anchors)} in all, with {_metres(gap_m)} '
-        f'or more to the next{coherence}.\nMean predicted error: {error / found.noise_m:.2f} times '
-        f'the range noise, {with_loss / found.noise_m:.2f} with the most needed anchor lost.'
+        f'or more to the next{coherence}.\nMean predicted error for each metre of noise: '
+        f'{error:.2f} m, or {with_loss:.2f} m with the most needed anchor lost.'
     )
 
 

@@ -47,8 +47,9 @@ def save_estimates(path: Path, seed: int) -> None:
 
 
 def _draw_anchors(axes: Axes, scene: PaperScene, title: str) -> None:
-    axes.scatter(*scene.anchors[:-1].T, s=45, c=INK, marker='^', label='anchor')
-    axes.scatter(*scene.anchors[-1], s=90, c=INK, marker='*', label='central anchor')
+    x, y = scene.anchors.T
+    axes.scatter(x[:-1], y[:-1], s=45, c=INK, marker='^', label='anchor')
+    axes.scatter(x[-1], y[-1], s=90, c=INK, marker='*', label='central anchor')
     axes.set(title=title, xlabel='x (m)', ylabel='y (m)', aspect='equal')
 
 
@@ -56,7 +57,8 @@ def _draw_estimates(
     axes: Axes, truth: Floats, estimates: Floats, colour: str, marker: str, name: str
 ) -> None:
     axes.plot(*np.transpose([truth, estimates], (2, 0, 1)), color=colour, lw=0.8)
-    axes.scatter(*estimates.T, s=16, c=colour, marker=marker, label=name, zorder=3)
+    x, y = estimates.T
+    axes.scatter(x, y, s=16, c=colour, marker=marker, label=name, zorder=3)
 
 
 def _finish(figure: Figure, path: Path) -> None:
