@@ -24,7 +24,6 @@ _EVIDENCE_TO_RESTART = 10.0  # log-likelihood, summed over checks
 _EVIDENCE_BEATS = 4.0
 _TOP_STANDING = 10.0
 _SLOWEST_M_S = 0.5
-_START_WIDENING = 9.0  # the same readings are about to be filtered, and must not count twice
 
 
 @dataclass(frozen=True)
@@ -180,13 +179,8 @@ class Acquisition(PerTarget):
 
     def _start(self, targets: Ints, times: Floats, solutions: Solutions, rows: Bools) -> None:
         """Begin at the window's solution, and filter the window's readings."""
-        tracks, r = self._tracks, solutions.positions.shape[1]
-        covariances = _START_WIDENING * solutions.mode_covariances[rows] + 1e-9 * np.eye(r)
-        covariances = np.linalg.solve(np.eye(r) + covariances * self._tracks.homing, covariances)
-        tracks.motion.start(
-            targets, times, solutions.positions[rows], covariances, self._channel.own_offset_sd
-        )
-        tracks.links.clear(targets)
+        tracks = self._tracks
+        tracks.start(targets, times, solutions.positions[rows], solutions.mode_covariances[rows])
         tracks.links.contested[targets] = self.blameless[targets, None]
         owners, columns = np.nonzero(solutions.rejected[rows])
         tracks.links.bad[targets[owners], columns] = 0.9

@@ -32,14 +32,20 @@ class Calibration:
     def observe(
         self, effects: Floats, left: Floats, innovations: Floats, precision: Floats
     ) -> None:
-        """Take in innovations on which the errors have the (n, size) `effects`.
+        """Take in innovations on which the errors have the `effects`: their first columns.
 
         `left` is what remains of the effects once the tracks have taken in the innovations.
         """
-        weighted = left.T * precision
+        size = len(self.errors)
+        weighted, effects = left[:, :size].T * precision, effects[:, :size]
         information = weighted @ effects
         self._information += (information + information.T) / 2
         self._evidence += weighted @ (innovations + effects @ self.errors)
+
+    def variances(self, effects: Floats) -> Floats:
+        """Return what the doubt about the errors adds to the variance of each innovation."""
+        effects = effects[:, : len(self.errors)]
+        return np.einsum('rk,rk->r', effects @ self.covariance, effects)
 
     def revise(self, priors: tuple[Floats, Floats, Floats], seconds: float) -> Floats:
         """Estimate anew, and return the change.

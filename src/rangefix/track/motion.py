@@ -56,6 +56,10 @@ class Belief:
     def agitation(self) -> Floats:
         return self.weights @ _AGITATION
 
+    @property
+    def speed(self) -> Floats:
+        return np.linalg.norm(self.mean[:, self.mean.shape[1] // 2 : -1], axis=1)
+
     def advance(self, seconds: Floats) -> None:
         self._switch_modes(seconds)
         travel, kept = _travel_and_kept(seconds)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
-from rangefix.estimate.uncertainty import long_axes, protection_radii
+from rangefix.estimate.uncertainty import long_axes, outer, protection_radii
 from rangefix.fix import Status
 from rangefix.track.acquisition import Acquisition
 from rangefix.track.calibration import FIRST_BIAS
 from rangefix.track.channel import Channel
 from rangefix.track.estimates import NOT_HEARD, Estimates
 from rangefix.track.far_ends import FarEnds
+from rangefix.track.homing import HOMING_ERROR
 from rangefix.track.link_filter import LinkFilter
 from rangefix.track.motion import States
 from rangefix.track.window import Window
@@ -124,8 +125,9 @@ class TrackReader:
         counts = sound.sum(axis=1, keepdims=True)
         hidden = np.maximum(counts, r + 1) / np.maximum(counts - r, 1)
         of_links = hidden * self._channel.noise.persistence * variances + of_far_ends
-        to_links = states.sensitivity[..., FIRST_BIAS:]
-        return shared + (to_links * of_links[:, None]) @ to_links.swapaxes(1, 2)
+        to_links = states.sensitivity[..., FIRST_BIAS:HOMING_ERROR]
+        homing = outer(states.sensitivity[..., HOMING_ERROR])
+        return shared + homing + (to_links * of_links[:, None]) @ to_links.swapaxes(1, 2)
 
 
 def _protection_radii(jacobians: Floats, covariances: Floats, longest_links: Floats) -> Floats:
