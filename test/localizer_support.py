@@ -2,18 +2,10 @@
 
 import numpy as np
 from ros_support import latest_diagnoses
+from table_support import LAYOUT_B
 
 from rangefix import Measurements
 from rangefix.io.messages import Composer, fixes_of, seconds
-
-SIX_ANCHORS = {
-    'A1': (0, 0),
-    'A2': (100, 0),
-    'A3': (100, 100),
-    'A4': (0, 100),
-    'A5': (50, -20),
-    'A6': (-20, 50),
-}
 
 
 def anchor_parameters(anchors):
@@ -23,12 +15,8 @@ def anchor_parameters(anchors):
     }
 
 
-def exact_ranges(anchors, position):
-    return {name: float(np.linalg.norm(np.subtract(xy, position))) for name, xy in anchors.items()}
-
-
 class Trial:
-    def __init__(self, ros, anchors=SIX_ANCHORS, *ros_arguments, **parameters):
+    def __init__(self, ros, anchors=LAYOUT_B, *ros_arguments, **parameters):
         from rangefix.nodes.base import message_type
 
         self.ros, self.time = ros, 1000.0

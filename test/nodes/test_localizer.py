@@ -6,8 +6,9 @@ import time
 
 import numpy as np
 import pytest
-from localizer_support import SIX_ANCHORS, Trial, anchor_parameters, exact_ranges
+from localizer_support import Trial, anchor_parameters
 from ros_support import latest_diagnoses, values_of
+from table_support import LAYOUT_B, exact_ranges
 
 from rangefix import Measurements, Status
 from rangefix.io.messages import Composer, fixes_of, seconds
@@ -16,7 +17,7 @@ from rangefix.io.model_file import read_model
 WARN = b'\1'
 POSE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 CORRUPTED_NODES = 'rangefix_ros/msg/CorruptedNodeArray'
-HEARD = exact_ranges(SIX_ANCHORS, (30, 40))
+HEARD = exact_ranges(LAYOUT_B, (30, 40))
 
 
 def is_at(fix, *position, within=0.3):
@@ -32,7 +33,7 @@ def trigger(ros, service):
 def test_a_node_that_turns_corrupt_is_listed_keeps_a_good_pose_and_is_cleared(ros):
     trial = Trial(ros)
     lists = ros.listen('corrupted_nodes', CORRUPTED_NODES, latched=True)
-    sound = {'other': exact_ranges(SIX_ANCHORS, (70, 60)), '0012.4b00': HEARD}
+    sound = {'other': exact_ranges(LAYOUT_B, (70, 60)), '0012.4b00': HEARD}
     trial.run(10, sound)
     poses = ros.listen('targets/id_0012_4b00/pose', POSE)
     ros.until(lambda: trial.run(1, sound) and poses, 'a pose')
@@ -56,7 +57,7 @@ def test_a_node_that_turns_corrupt_is_listed_keeps_a_good_pose_and_is_cleared(ro
 
 
 def test_anchors_are_read_moved_added_and_removed_through_the_parameter_services(ros):
-    square = {name: SIX_ANCHORS[name] for name in ('A1', 'A2', 'A3', 'A4')}
+    square = {name: LAYOUT_B[name] for name in ('A1', 'A2', 'A3', 'A4')}
     trial = Trial(ros, square)
     published = ros.listen('anchors', 'rangefix_ros/msg/AnchorArray', latched=True)
     assert ros.get_parameter('/localizer', 'anchors.A2.position') == [100, 0]
@@ -104,7 +105,7 @@ def test_hard_cases(ros):
         'error code': HEARD | {'A2': -4500},
         'nan': HEARD | {'A2': math.nan},
         'inf': HEARD | {'A2': math.inf},
-        'on A1': exact_ranges(SIX_ANCHORS, (0, 0)) | {'A1': -0.05},
+        'on A1': exact_ranges(LAYOUT_B, (0, 0)) | {'A1': -0.05},
         'millimetres': {anchor: 1000 * metres for anchor, metres in HEARD.items()},
         'one': {'A1': HEARD['A1']},
         'two': {anchor: HEARD[anchor] for anchor in ('A1', 'A2')},
@@ -127,7 +128,7 @@ def test_hard_cases(ros):
 
     assert trigger(ros, 'reset').success
     for step in range(25):
-        heard = exact_ranges(SIX_ANCHORS, (30 + step, 40))
+        heard = exact_ranges(LAYOUT_B, (30 + step, 40))
         if step >= 5:
             del heard['A2']
         trial.time += 1
@@ -162,7 +163,7 @@ def test_hard_cases(ros):
 def test_stamps_and_silence_in_real_time(ros):
     from rangefix.nodes.base import message_type
 
-    parameters = anchor_parameters(SIX_ANCHORS) | {'range_topics': ['uwb/a', 'uwb/b']}
+    parameters = anchor_parameters(LAYOUT_B) | {'range_topics': ['uwb/a', 'uwb/b']}
     process = ros.start('localizer', parameters | {'max_delay': 60}, '-r', '__ns:=/bay')
     messages = ros.listen('/bay/fixes', 'rangefix_ros/msg/FixArray')
     diagnostics = ros.listen('/diagnostics', 'diagnostic_msgs/msg/DiagnosticArray')
@@ -198,7 +199,7 @@ def test_stamps_and_silence_in_real_time(ros):
 def test_a_stalled_node_sheds_old_data_says_so_and_carries_on(ros):
     from rangefix.nodes.base import message_type
 
-    process = ros.start('localizer', anchor_parameters(SIX_ANCHORS) | {'rate': 10, 'max_delay': 1})
+    process = ros.start('localizer', anchor_parameters(LAYOUT_B) | {'rate': 10, 'max_delay': 1})
     messages = ros.listen('fixes', 'rangefix_ros/msg/FixArray')
     publisher = ros.publisher('ranges', 'rangefix_ros/msg/RangeArray')
 
@@ -238,12 +239,12 @@ def test_a_flood_of_ids_spares_established_tracks_and_silent_targets_expire(ros)
 
 
 def test_anchors_and_model_come_from_files_and_what_is_learned_is_saved(ros, tmp_path):
-    table = ''.join(f'{name},{x},{y}\n' for name, (x, y) in SIX_ANCHORS.items())
+    table = ''.join(f'{name},{x},{y}\n' for name, (x, y) in LAYOUT_B.items())
     (tmp_path / 'anchors.csv').write_text('anchor,x,y\n' + table)
     learning = Trial(ros, None, anchors_file='anchors.csv', model_output='learned.yaml')
     places = {f'T{n}': (10 + 9 * n, 20 + 37 * n % 70) for n in range(8)}
     long = {
-        target: {anchor: metres + 1 for anchor, metres in exact_ranges(SIX_ANCHORS, xy).items()}
+        target: {anchor: metres + 1 for anchor, metres in exact_ranges(LAYOUT_B, xy).items()}
         for target, xy in places.items()
     }
     learning.run(30, long)

@@ -9,14 +9,15 @@ import numpy as np
 import pymap3d
 import pytest
 import yaml
-from localizer_support import SIX_ANCHORS, Trial, exact_ranges
+from localizer_support import Trial
 from ros_support import needs_ros
+from table_support import LAYOUT_B, exact_ranges
 
 from rangefix.io.messages import seconds
 
 CONFIG = Path(__file__).parents[2] / 'config'
 POSE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
-HEARD = exact_ranges(SIX_ANCHORS, (30, 40))
+HEARD = exact_ranges(LAYOUT_B, (30, 40))
 
 TF2_MSGS = {
     'msg/TFMessage.msg': 'geometry_msgs/TransformStamped[] transforms\n',
@@ -39,7 +40,7 @@ TF2_MSGS = {
 def test_poses_meet_the_demands_of_robot_localization_and_mavros(ros):
     (section,) = yaml.safe_load((CONFIG / 'robot_localization.yaml').read_text()).values()
     ekf = section['ros__parameters']
-    trial = Trial(ros, SIX_ANCHORS, '-r', 'targets/rov/pose:=/mavros/vision_pose/pose_cov')
+    trial = Trial(ros, LAYOUT_B, '-r', 'targets/rov/pose:=/mavros/vision_pose/pose_cov')
     poses = ros.listen(ekf['pose0'], POSE)
     odometry = ros.listen('targets/vessel/odometry', 'nav_msgs/msg/Odometry')
     remapped = ros.listen('/mavros/vision_pose/pose_cov', POSE)
@@ -47,7 +48,7 @@ def test_poses_meet_the_demands_of_robot_localization_and_mavros(ros):
     markers = ros.listen('markers', 'visualization_msgs/msg/MarkerArray')
 
     def sail():
-        vessel = exact_ranges(SIX_ANCHORS, (trial.time - 1000) * np.array([0.5, 0]) + (20, 50))
+        vessel = exact_ranges(LAYOUT_B, (trial.time - 1000) * np.array([0.5, 0]) + (20, 50))
         two_links = {anchor: HEARD[anchor] for anchor in ('A1', 'A2')}
         trial.run(1, {'vessel': vessel, 'rov': HEARD | {'A3': 20}, 'mirrored': two_links})
         return len(poses) > 12 and odometry and remapped
@@ -66,7 +67,7 @@ def test_poses_meet_the_demands_of_robot_localization_and_mavros(ros):
     drawn = {(marker.ns, marker.text): marker for marker in markers[-1].markers}
     assert {('labels', 'A1'), ('labels', 'vessel'), ('ellipses', '')} <= set(drawn)
     ends = [(point.x, point.y) for point in drawn['rejected links', ''].points]
-    assert np.allclose(ends, [(30, 40), SIX_ANCHORS['A3']], atol=0.5)
+    assert np.allclose(ends, [(30, 40), LAYOUT_B['A3']], atol=0.5)
 
     assert trial.set({'publish_ambiguous': True}).successful
     ros.until(lambda: sail() and unsure, 'an ambiguous pose, once asked for')

@@ -75,7 +75,8 @@ class PoseComposer(Composer):
         header.frame_id = target_name(fix.target)
         if place is None:
             status, known = status_type.STATUS_NO_FIX, fix_type.COVARIANCE_TYPE_UNKNOWN
-            place, covariance = [math.nan] * 3, np.zeros(9)
+            place = [math.nan] * 3
+            covariance: Floats = np.zeros(9)
         else:
             status, known = status_type.STATUS_FIX, fix_type.COVARIANCE_TYPE_KNOWN
             covariance = _completed(fix.covariance, [_UNSOLVED_Z_VARIANCE] * 3)

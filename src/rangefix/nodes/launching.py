@@ -5,13 +5,13 @@ from typing import Any
 
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
+from launch.launch_context import LaunchContext
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch.utilities.type_utils import normalize_typed_substitution, perform_typed_substitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
-from launch import LaunchContext
 from rangefix.io.messages import PACKAGE
 
 
@@ -67,7 +67,7 @@ def viewer_and_recorder(use_sim_time: Any) -> list[Any]:
             context, normalize_typed_substitution(use_sim_time, bool), bool
         ):
             command.append('--use-sim-time')  # so that the bag's times are those of its stamps
-        return [ExecuteProcess(cmd=command, output='screen', on_exit=Shutdown())]
+        return [ExecuteProcess(cmd=command, output='screen')]
 
     return [
         argument('rviz', 'false', 'Open RViz.'),

@@ -17,7 +17,7 @@ from rangefix.io.messages import measurements_of, seconds
 from rangefix.nodes.base import BaseNode
 from rangefix.nodes.localizer_interface import RANGES
 from rangefix.nodes.pacing import Pacer
-from rangefix.nodes.topics import CLOCK
+from rangefix.nodes.topics import CLOCK, Topic
 
 _log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class RangeInputs:
 
     def __init__(self, node: BaseNode, pacer: Pacer):
         self._node, self._pacer = node, pacer
-        self._options = {'raw': True, 'callback_group': _HiddenFromExecutor()}
+        self._hidden = _HiddenFromExecutor()
         self._subscriptions: dict[str, Any] = {}
         self._clock: Any = None
         self._has_warned = False
@@ -60,12 +60,12 @@ class RangeInputs:
             self._node.destroy_subscription(self._subscriptions.pop(name))
         for name, topic in wanted.items():
             if name not in self._subscriptions:
-                self._subscriptions[name] = self._node.subscribe(RANGES, id, topic, **self._options)
+                self._subscriptions[name] = self._subscribe(RANGES, topic)
 
     def follow_clock_topic(self, is_simulated: bool) -> None:
         """The node's own clock has only the latest time, and so can miss or misplace a jump."""
         if is_simulated and not self._clock:
-            self._clock = self._node.subscribe(CLOCK, id, **self._options)
+            self._clock = self._subscribe(CLOCK)
         elif self._clock and not is_simulated:
             self._node.destroy_subscription(self._clock)
             self._clock = None
@@ -102,6 +102,9 @@ class RangeInputs:
         if arrays:
             read_clock(last_read, last_read)
         read_clock(now, now)
+
+    def _subscribe(self, topic: Topic, name: str | None = None) -> Any:
+        return self._node.subscribe(topic, lambda _: None, name, callback_group=self._hidden)
 
     def _hand_over(self, arrays: Sequence[Any], wall: float) -> None:
         rows = measurements_of(*arrays)
