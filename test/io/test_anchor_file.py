@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import yaml
@@ -52,6 +54,13 @@ def test_parameters_work_as_people_type_them(tmp_path, body):
         tmp_path / 'node.yaml', f'boat:\n  localizer:\n    ros__parameters:\n      {body}\n'
     )
     assert read_anchors(path) == Anchors(['12', '007'], [[0, 10.5], [100, -3]])
+
+
+def test_the_parameter_file_in_the_docs(tmp_path):
+    page = (Path(__file__).parents[2] / 'docs' / 'files.md').read_text('utf-8')
+    anchors = read_anchors(save(tmp_path / 'a.yaml', page.split('```yaml')[1].split('```')[0]))
+    assert anchors.ids == ('A1', 'A2', '12')
+    assert anchors.positions[2] == pytest.approx([981, 557], abs=1)
 
 
 def test_a_chart_gives_the_same_anchors_as_decimal_degrees(tmp_path):
