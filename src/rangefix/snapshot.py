@@ -1,7 +1,7 @@
 """Positions from one range a link, as arrays."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,14 +85,15 @@ def locate(
     usable, dropped = _checked_ranges(ranges, len(geometry.anchors))
     link_sigmas = None if sigmas is None else _checked_sigmas(sigmas, usable.shape)
     if alpha is not None and alpha > len(usable):
-        raise InputError(f'alpha is {alpha}, but there are only {len(usable)} targets')
+        raise InputError(f'alpha is {alpha}: more than the {len(usable)} target(s) given')
 
-    sensor = learn_range_sensor(
-        geometry, usable, link_sigmas, noise=noise, common=method == 'robust'
-    )
+    sensor = learn_range_sensor(geometry, usable, link_sigmas, noise=noise)
     # No distance is negative: what reads below that of 0 m is nearer the truth when raised to it.
     np.maximum(usable, min(sensor.offset_m, 0.0), out=usable)
-    solutions = estimate(geometry, usable, sensor, link_sigmas, method=method, alpha=alpha)
+    raw = replace(sensor, scale=1.0, offset_m=0.0)
+    solutions = estimate(
+        geometry, usable, sensor, link_sigmas, method=method, alpha=alpha, uncalibrated=raw
+    )
     if _seems_off(geometry, sensor, solutions) and (hint := unit_hint(geometry, usable)):
         _log.warning('%s', hint)
         solutions = estimate(geometry, usable * np.nan, sensor, alpha=alpha)

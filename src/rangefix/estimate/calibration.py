@@ -18,7 +18,6 @@ from rangefix.estimate.sensor import RangeSensor
 from rangefix.estimate.uncertainty import Fit
 
 _MOST_ROUNDS = 15
-_SETTLED_WEIGHTS = 0.015
 _SCALE_SPREAD = 0.05
 _BIAS_SPREADS = (0.0, 0.3, 0.6, 1.2)
 """The spreads of the anchors' biases that are tried, in units of the noise."""
@@ -35,6 +34,8 @@ class Calibration:
 
     sensor: RangeSensor
     anchor_bias_m: Floats
+    outlier_share: float = 0.0
+    """Of the links that it was fitted to."""
 
 
 def calibrate(
@@ -45,11 +46,13 @@ def calibrate(
     least_noise: float | None,
     common: bool = True,
     by_anchor: bool = False,
+    tolerance: float = 0.015,
 ) -> Calibration:
     """Improve on `start`, from raw `links` and (n, r) `positions` that roughly fit them.
 
     `common` learns the scale and offset, and `by_anchor` the biases. The noise is learned, down to
-    `least_noise`, unless that is None.
+    `least_noise`, unless that is None. It ends once the links' weights change by less than
+    `tolerance`.
     """
     sensor, biases = start.sensor, start.anchor_bias_m
     typical = max(middle(links.readings[links.heard > 0]), 1e-3)
@@ -74,11 +77,11 @@ def calibrate(
             # Falling slowly lets the positions keep up, so that good links are not lost on the way.
             least = max(least_noise, noise / 4)
             sensor = _with_noise(sensor, squares, shares, step.misfit.distances, typical, least)
-        if math.hypot(sensor.noise_m, sensor.noise_per_m * typical) > noise / 2 and step.stands(
-            sensor, errors
-        ):
+        is_falling = math.hypot(sensor.noise_m, sensor.noise_per_m * typical) < noise / 2
+        if not is_falling and step.reweighing(sensor, errors) <= tolerance:
             break
-    return Calibration(_cautious(sensor, freedom), biases)
+    outliers = 1 - float(step.weights.sum() / links.counts.sum())
+    return Calibration(_cautious(sensor, freedom), biases, outliers)
 
 
 class _Linearised:
@@ -125,13 +128,13 @@ class _Linearised:
             (mix @ flat).reshape(sigmas.T.shape).T * sigmas,
         )
 
-    def stands(self, sensor: RangeSensor, errors: Floats) -> bool:
-        """Whether the new `sensor` and the `errors` left would weigh the links much as before."""
+    def reweighing(self, sensor: RangeSensor, errors: Floats) -> float:
+        """Return the share of the weights that a new `sensor` and the `errors` left would change."""
         residuals = errors / (np.sqrt(self.weights) * sensor.sigma(self.misfit.distances) + 1e-100)
         changes = (sensor.mixture.inlier_probability(residuals) - self.weights) * (
             self.weights > 1e-9
         )
-        return bool(np.abs(changes).sum() <= _SETTLED_WEIGHTS * self.weights.sum())
+        return float(np.abs(changes).sum() / (self.weights.sum() + 1e-9))
 
 
 def _prior_spreads(typical: float, noise: float, common: bool, anchors: int) -> Floats:

@@ -9,6 +9,7 @@ from rangefix.estimate.batched import middle
 from rangefix.estimate.calibration import Calibration, calibrate
 from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.links import Links
+from rangefix.estimate.mixture import Mixture
 from rangefix.estimate.modes import log_likelihoods
 from rangefix.estimate.noise_level import USUAL_NOISE, cautious_level, level_posterior, trimmed_fits
 from rangefix.estimate.refine import refine
@@ -20,7 +21,11 @@ FEWEST_TO_CALIBRATE = 24
 
 _SPARE_LINKS_SAMPLED = 1500
 _SPARE_LINKS_SEARCHED = 40
-_PLAIN_STEPS = 5
+_PATIENT_STEPS = 5
+_FEW_OUTLIERS = 0.06
+_SCEPTIC = Mixture(outlier_share=0.05)
+"""Slow to believe in outliers: among few links, some always agree closely by chance."""
+_CREDULOUS = Mixture(outlier_share=0.25)
 _FIT_TO = 0.05
 """The noise assumed for the first fits, as a share of the layout's size."""
 
@@ -42,44 +47,68 @@ def learn_range_sensor(
     rows = spread_sample(spare, _SPARE_LINKS_SAMPLED)
     if not len(rows):
         return RangeSensor(noise_m=noise or USUAL_NOISE * max(geometry.size, 0.1))
-    sampled_sigmas = None if sigmas is None else sigmas[rows]
-    links = Links.of(geometry.take(rows), ranges[rows], RangeSensor(noise_m=1.0), sampled_sigmas)
-    frame = Frame.of(links)
+    given = None if sigmas is None else sigmas[rows]
+    links = Links.of(geometry.take(rows), ranges[rows], RangeSensor(noise_m=1.0), given)
+    lesson = _Lesson(links, ranges.shape[1], noise, common)
+    if spare[rows].sum() < FEWEST_TO_CALIBRATE:
+        return lesson.search(np.arange(len(rows)), _SCEPTIC, _PATIENT_STEPS)[0]
 
-    # Start from a noise as large as the layout, half of which grows with distance.
-    typical = max(middle(links.readings[links.heard > 0]), 1e-3)
-    size = max(middle(frame.sizes), 0.3 * typical)
-    least = least_noise(size)
-    unweighed = replace(links, given_sigmas=None, sensor=RangeSensor(noise_m=_FIT_TO * size))
-    is_ample = spare[rows].sum() >= FEWEST_TO_CALIBRATE
-    plain = plain_fits(unweighed, frame, 1 if is_ample else _PLAIN_STEPS)
-
+    # Most nodes are usually clean, and a search among a few is enough to start from.
     searched = spread_sample(spare[rows], _SPARE_LINKS_SEARCHED)
-    few = unweighed.take(searched)
-    trimmed = trimmed_fits(few, plain[searched], 1 if is_ample else _PLAIN_STEPS)
-    if noise is None:
-        vague = replace(few, sensor=_half_growing(size, typical))
-        level = cautious_level(*level_posterior(vague, trimmed, least / size))
-        sensor = _half_growing(level * size, typical)
-    else:
-        sensor = RangeSensor(noise_m=noise)
-    if not is_ample:
-        return sensor
-
-    positions = np.asfortranarray(plain[:, 0])
-    likeliest = log_likelihoods(replace(few, sensor=sensor), trimmed).argmax(axis=1)
-    positions[searched] = trimmed[np.arange(len(few)), likeliest]
-    start = Calibration(sensor, np.zeros(ranges.shape[1]))
-    floor = None if noise else least
-    return calibrate(links, positions, start, least_noise=floor, common=common).sensor
+    positions = np.asfortranarray(lesson.plain[:, 0])
+    sensor, positions[searched] = lesson.search(searched, Mixture(), steps=1)
+    learned = lesson.calibrate(links, positions, sensor)
+    if learned.outlier_share > _FEW_OUTLIERS and len(searched) < len(rows):
+        searched = spread_sample(spare[rows], 10 * _SPARE_LINKS_SEARCHED)
+        sensor, positions = lesson.search(searched, _CREDULOUS, _PATIENT_STEPS)
+        learned = lesson.calibrate(links.take(searched), positions, sensor)
+    return learned.sensor
 
 
-def plain_fits(links: Links, frame: Frame, steps: int = _PLAIN_STEPS) -> Floats:
+class _Lesson:
+    """The targets that are learned from, with their least-squares fits."""
+
+    def __init__(self, links: Links, anchor_count: int, noise: float | None, common: bool):
+        self._anchor_count, self._noise, self._common = anchor_count, noise, common
+        frame = Frame.of(links)
+        self._typical = max(middle(links.readings[links.heard > 0]), 1e-3)
+        self._size = max(middle(frame.sizes), 0.3 * self._typical)
+        self._links = replace(
+            links, given_sigmas=None, sensor=RangeSensor(noise_m=_FIT_TO * self._size)
+        )
+        is_ample = (links.counts - links.dimensions).sum() >= FEWEST_TO_CALIBRATE
+        self.plain = plain_fits(self._links, frame, 1 if is_ample else _PATIENT_STEPS)
+
+    def search(self, rows: Ints, mixture: Mixture, steps: int) -> tuple[RangeSensor, Floats]:
+        """Return a sensor with the noise level that suits some targets best, and their positions."""
+        links = self._links.take(rows)
+        fits = trimmed_fits(links, self.plain[rows], steps)
+        if self._noise is None:
+            vague = replace(links, sensor=replace(self._half_growing(1.0), mixture=mixture))
+            least = least_noise(self._size) / self._size
+            sensor = self._half_growing(cautious_level(*level_posterior(vague, fits, least)))
+        else:
+            sensor = RangeSensor(noise_m=self._noise)
+        likeliest = log_likelihoods(replace(links, sensor=sensor), fits).argmax(axis=1)
+        return sensor, fits[np.arange(len(rows)), likeliest]
+
+    def calibrate(self, links: Links, positions: Floats, sensor: RangeSensor) -> Calibration:
+        start = Calibration(sensor, np.zeros(self._anchor_count))
+        least = None if self._noise else least_noise(self._size)
+        return calibrate(links, positions, start, least_noise=least, common=self._common)
+
+    def _half_growing(self, level: float) -> RangeSensor:
+        """Return a noise of `level` times the layout's size, half of which grows with distance."""
+        part = level * self._size * 0.5**0.5
+        return RangeSensor(noise_m=part, noise_per_m=part / self._typical)
+
+
+def plain_fits(links: Links, frame: Frame, steps: int = _PATIENT_STEPS) -> Floats:
     """Return (n, 1, r) least-squares fits, good enough to measure the residuals by."""
     starts, has_mirror = mirror_starts(links, frame)
     if not has_mirror.any():
         return refine(links, starts[:, :1], most_steps=steps)
-    fits = refine(links, starts, most_steps=_PLAIN_STEPS)
+    fits = refine(links, starts, most_steps=_PATIENT_STEPS)
     each, flat = links.for_each(fits)
     costs = (each.misfit(flat).residuals ** 2).sum(axis=1).reshape(-1, 2)
     return fits[np.arange(len(fits)), costs.argmin(axis=1), None]
@@ -95,7 +124,3 @@ def spread_sample(spare: Ints, wanted: int) -> Ints:
     rows = np.flatnonzero(spare > 0)
     count = max(int(np.ceil(len(rows) * wanted / max(spare[rows].sum(), 1))), 3)
     return rows if count >= len(rows) else rows[np.arange(count) * len(rows) // count]
-
-
-def _half_growing(noise: float, typical: float) -> RangeSensor:
-    return RangeSensor(noise_m=noise * 0.5**0.5, noise_per_m=noise * 0.5**0.5 / typical)

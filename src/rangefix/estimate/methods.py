@@ -13,11 +13,6 @@ from rangefix.estimate.solve import solve
 from rangefix.estimate.uncertainty import displaced
 from rangefix.sparse import identify, l1, sr_hybrid
 
-_NEEDS = {
-    'l1': '{} anchors besides the last, not all {}',
-    'sr-hybrid': '{} anchors, not all {}',
-}
-_SPARE_LINKS = {'l1': 2, 'sr-hybrid': 1}
 _REJECTED_SIGMAS = 4.0
 
 
@@ -29,75 +24,97 @@ def estimate(
     *,
     method: str = 'robust',
     alpha: int | None = None,
+    uncalibrated: Sensor | None = None,
 ) -> Solutions:
     """Locate every target by one of `settings.METHODS`, and flag the corrupted ones.
 
-    With `alpha`, exactly that many are flagged, or all if there are fewer. The methods l1 and
-    sr-hybrid need far ends that all targets share.
+    With `alpha`, exactly that many are flagged, or all if there are fewer. The methods other than
+    robust take their positions through the `uncalibrated` sensor, if there is one. Two of them, l1
+    and sr-hybrid, need far ends that all targets share.
     """
-    solutions = solve(geometry, readings, sensor, sigmas, robust=method != 'least-squares')
-    if method in _NEEDS and solutions.fixed.any():
-        solutions = _published(method, geometry, readings, sensor, solutions)
+    solutions = solve(geometry, readings, sensor, sigmas)
+    if method != 'robust' and solutions.fixed.any():
+        own = uncalibrated or sensor
+        positions = _positions(method, geometry, readings, own, sigmas)
+        solutions = _moved(solutions, positions, _needs(method, geometry.dimensions))
+        if method == 'l1':
+            scores = identify.corruption_scores(geometry.anchors, _ranges(geometry, readings, own))
+            corrupted = _stand_out(geometry, readings, sensor)
+            solutions = replace(solutions, scores=np.nan_to_num(scores), corrupted=corrupted)
+        far_off = _far_off(geometry.distances(solutions.positions), readings, own)
+        rejected = far_off & solutions.corrupted[:, None] & (method != 'least-squares')
+        solutions = replace(
+            solutions, rejected=rejected, weights=1.0 * (np.isfinite(readings) & ~rejected)
+        )
     if alpha is None:
         return solutions
     corrupted = highest(solutions.scores, alpha)
     return replace(solutions, corrupted=corrupted, rejected=solutions.rejected & corrupted[:, None])
 
 
-def _published(
-    method: str, geometry: Geometry, readings: Floats, sensor: Sensor, robust: Solutions
-) -> Solutions:
-    """Run a method that gives positions alone.
-
-    It has no error model. Its error is its distance from the robust fix plus the error of that fix,
-    which gives it an honest covariance and protection radius.
-    """
-    heard = np.isfinite(readings)
-    lengths = np.where(heard, sensor.distance(np.where(heard, readings, 0.0)), np.nan)
-    ranges = np.sqrt(np.maximum(lengths**2 - geometry.drop_squared, 0.0))
-    scores, corrupted = robust.scores, robust.corrupted
+def _positions(
+    method: str, geometry: Geometry, readings: Floats, sensor: Sensor, sigmas: Floats | None
+) -> Floats:
+    if method == 'least-squares':
+        return solve(geometry, readings, sensor, sigmas, robust=False).positions
+    ranges = _ranges(geometry, readings, sensor)
     if method == 'l1':
-        positions = l1.estimate_positions(geometry.anchors, ranges)
-        scores = identify.corruption_scores(geometry.anchors, ranges)
-        corrupted = _stand_out(scores, lengths, sensor)
-    else:
-        typical = np.array(np.median(lengths[heard]))
-        noise = float(sensor.sigma(typical) / np.abs(sensor.slope(typical)))
-        positions = sr_hybrid.estimate_positions(geometry.anchors, ranges, noise)
+        return l1.estimate_positions(geometry.anchors, ranges)
+    noise = _noises(np.nanmedian(ranges, keepdims=True), sensor).item()
+    return sr_hybrid.estimate_positions(geometry.anchors, ranges, noise)
 
-    gaps = positions - robust.positions
-    positions = np.where(np.isnan(gaps), np.nan, positions)
-    rejected = _far_off(geometry.distances(positions), readings, sensor) & corrupted[:, None]
-    ambiguous = robust.ambiguous & ~np.isnan(gaps[:, 0])
-    r = geometry.dimensions
-    needs = _NEEDS[method].format(r + _SPARE_LINKS[method], 'in line' if r == 2 else 'in one plane')
-    is_refused = np.isnan(gaps[:, 0]) & robust.fixed
-    return Solutions(
-        positions=positions,
+
+def _needs(method: str, dimensions: int) -> str:
+    flat = 'in line' if dimensions == 2 else 'in one plane'
+    if method == 'l1':
+        return f'l1 needs {dimensions + 2} anchors besides the last, not all {flat}'
+    return f'{method} needs {dimensions + 1} anchors, not all {flat}'
+
+
+def _moved(robust: Solutions, positions: Floats, why_not: str) -> Solutions:
+    """Put another method's positions in place of the robust ones.
+
+    Its error is its distance from the robust fix plus the error of that fix. That gives an honest
+    covariance and protection radius to a method that has no model of outliers.
+    """
+    gaps = np.nan_to_num(positions - robust.positions)
+    moved = replace(
+        robust,
+        positions=np.where(robust.fixed[:, None], positions, np.nan),
         covariances=displaced(robust.covariances, gaps),
         mode_covariances=displaced(robust.mode_covariances, gaps),
-        ambiguous=ambiguous,
-        rivals=np.where(ambiguous[:, None], robust.rivals, np.nan),
-        rival_covariances=np.where(ambiguous[:, None, None], robust.rival_covariances, np.nan),
         protection_radii=robust.protection_radii + np.hypot(gaps[:, 0], gaps[:, 1]),
-        weights=1.0 * (heard & ~rejected),
-        rejected=rejected,
-        scores=np.nan_to_num(scores),
-        corrupted=corrupted,
-        reasons=np.where(is_refused, f'{method} needs {needs}', robust.reasons),
     )
+    # The method may have settled on the rival, which makes the robust fix the other candidate.
+    is_swapped = ((positions - robust.rivals) ** 2).sum(axis=1) < (gaps**2).sum(axis=1)
+    moved.rivals[is_swapped] = robust.positions[is_swapped]
+    moved.withdraw(np.flatnonzero(robust.fixed & ~moved.fixed), why_not)
+    return moved
 
 
-def _stand_out(scores: Floats, lengths: Floats, sensor: Sensor) -> Bools:
-    """Flag Algorithm 2's scores that noise cannot explain.
+def _ranges(geometry: Geometry, readings: Floats, sensor: Sensor) -> Floats:
+    """Return the distances in the coordinates that are solved for, with NaN for a missing link."""
+    heard = np.isfinite(readings)
+    lengths = np.where(heard, sensor.distance(np.where(heard, readings, 0.0)), np.nan)
+    return np.sqrt(np.maximum(lengths**2 - geometry.drop_squared, 0.0))
 
-    They are in m², and a range's error ε adds d·ε to them, so each node has its own threshold.
+
+def _noises(distances: Floats, sensor: Sensor) -> Floats:
+    return sensor.sigma(distances) / np.abs(sensor.slope(distances))
+
+
+def _stand_out(geometry: Geometry, readings: Floats, sensor: Sensor) -> Bools:
+    """Flag the nodes whose score by Algorithm 2 is more than noise can explain.
+
+    It is in m², and a range's error ε adds d·ε to it, so each node has its own threshold.
     """
-    known = np.nan_to_num(lengths[:, :-1])
-    heard = ~np.isnan(lengths[:, :-1])
-    spreads = heard * known * sensor.sigma(known) / np.abs(sensor.slope(known))
-    typical = np.sqrt((spreads**2).sum(axis=1) / np.maximum(heard.sum(axis=1), 1))
-    return scores > typical * (np.sqrt(heard.sum(axis=1)) + CORRUPTED_SCORE / np.sqrt(2))
+    ranges = _ranges(geometry, readings, sensor)
+    lengths = np.sqrt(ranges**2 + geometry.drop_squared)[:, :-1]
+    counts = np.isfinite(lengths).sum(axis=1)
+    squares = np.nansum((lengths * _noises(lengths, sensor)) ** 2, axis=1)
+    typical = np.sqrt(squares / np.maximum(counts, 1))
+    thresholds = typical * (np.sqrt(counts) + CORRUPTED_SCORE / np.sqrt(2))
+    return identify.corruption_scores(geometry.anchors, ranges) > thresholds
 
 
 def _far_off(distances: Floats, readings: Floats, sensor: Sensor) -> Bools:

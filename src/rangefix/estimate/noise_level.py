@@ -10,15 +10,12 @@ import numpy as np
 from rangefix.arrays import Floats
 from rangefix.estimate.batched import middle
 from rangefix.estimate.links import Links
-from rangefix.estimate.mixture import Mixture
 from rangefix.estimate.refine import refine
 from rangefix.estimate.starts import intersections
 
 _LEVELS_A_DECADE = 7
 USUAL_NOISE = 0.03
 """As a share of the layout's size. Any less is equally likely; more is ever less so."""
-_SCEPTIC = Mixture(outlier_share=0.05)
-"""Slow to believe in outliers: among few links, some always agree closely by chance."""
 _MOST_TRIMS = 4
 _AMPLE_FREEDOM = 24
 
@@ -63,12 +60,13 @@ def level_posterior(links: Links, fits: Floats, least: float) -> tuple[Floats, F
     levels = least * (most / least) ** np.linspace(
         0, 1, int(_LEVELS_A_DECADE * np.log10(most / least)) + 2
     )
-    mixture = links.sensor.mixture if freedom >= _AMPLE_FREEDOM else _SCEPTIC
-    densities = mixture.log_density(misfit.residuals.T / levels[:, None, None], misfit.sigmas.T)
+    densities = links.sensor.mixture.log_density(
+        misfit.residuals.T / levels[:, None, None], misfit.sigmas.T
+    )
     heights = (densities * each.heard.T).sum(axis=1).reshape(len(levels), *fits.shape[:2])
     evidence = heights.max(axis=-1).sum(axis=-1) - freedom * np.log(levels)
     # With a single spare link, only the prior can tell a wrong link from large noise.
-    usual = USUAL_NOISE * min(freedom, 2.5)
+    usual = USUAL_NOISE * min(freedom, 4)
     evidence -= 0.5 * (np.maximum(np.log(levels / usual), 0.0) / 0.6) ** 2
     shares = np.exp(evidence - evidence.max())
     return levels, shares / shares.sum()

@@ -6,14 +6,16 @@ covariance are integrated instead, on a grid that is fitted to the posterior in 
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from rangefix.arrays import Floats, Ints
+from rangefix.arrays import Bools, Floats, Ints
 from rangefix.estimate.batched import principal_axes
 from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.links import Links
 from rangefix.estimate.modes import log_likelihoods, side_log_priors
+from rangefix.estimate.sensor import Sensor
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.starts import Frame
 from rangefix.estimate.uncertainty import long_axes, outer
@@ -21,10 +23,34 @@ from rangefix.estimate.uncertainty import long_axes, outer
 _WEAK_SHARE = 0.2
 """Readings are weak if even the longest is uncertain by this share of its length."""
 _PRIOR_FREEDOM = 4.0
+_MOST_DELIVERY = 0.8
+"""An anchor can be silent for other reasons, so its silence never counts for much."""
 _PASSES = 2
 _GRID_SIGMAS = 4.0
 _GRID_SIDE = {2: 19, 3: 11}
 _EVALUATIONS_A_BLOCK = 50_000
+
+
+class _Hearing(NamedTuple):
+    """Who heard a target says something too: weak packets are lost, so a silent anchor is far."""
+
+    geometry: Geometry
+    sensor: Sensor
+    heard: Bools
+    delivery: float
+    """The share of audible links that were heard."""
+
+    @classmethod
+    def of(cls, geometry: Geometry, sensor: Sensor, heard: Bools, positions: Floats) -> '_Hearing':
+        audible = np.nansum(sensor.audibility(geometry.distances(positions)))
+        return cls(geometry, sensor, heard, min(heard.sum() / audible, _MOST_DELIVERY))
+
+    def log_chances(self, points: Floats) -> Floats:
+        """Return the (n, c) log probability of this pattern of links at (n, c, r) points."""
+        chances = self.delivery * self.sensor.audibility(
+            self.geometry.distances(points.swapaxes(0, 1))
+        )
+        return np.nansum(np.log(np.where(self.heard, chances, 1 - chances)), axis=-1).T
 
 
 def average_where_weak(
@@ -35,14 +61,21 @@ def average_where_weak(
     precisions = np.abs(links.sensor.slope(lengths)) * lengths / links.sigmas(lengths)
     is_weak = (precisions * links.heard).max(axis=1) < 1 / _WEAK_SHARE
     weak = (is_weak & solutions.fixed[rows] & (links.counts > links.dimensions)).nonzero()[0]
-    size = max(_EVALUATIONS_A_BLOCK // (len(_grid(links.dimensions)) * lengths.shape[1]), 1)
+    if not len(weak):
+        return
+    width = solutions.weights.shape[1]
+    heard = links.unpack(links.heard, width) > 0
+    hearing = _Hearing.of(
+        geometry.take(rows[weak]), links.sensor, heard[weak], solutions.positions[rows[weak]]
+    )
+    size = max(_EVALUATIONS_A_BLOCK // (len(_grid(links.dimensions)) * width), 1)
     for start in range(0, len(weak), size):
         some = weak[start : start + size]
         targets = rows[some]
         means, covariances = _moments(
             links.take(some),
             frame.take(some),
-            geometry.side,
+            hearing._replace(geometry=geometry.take(targets), heard=heard[some]),
             solutions.positions[targets],
             solutions.covariances[targets],
         )
@@ -53,7 +86,7 @@ def average_where_weak(
 
 
 def _moments(
-    links: Links, frame: Frame, side: str, means: Floats, covariances: Floats
+    links: Links, frame: Frame, hearing: _Hearing, means: Floats, covariances: Floats
 ) -> tuple[Floats, Floats]:
     grid = _grid(links.dimensions)
     cell = (2 * _GRID_SIGMAS / (_GRID_SIDE[links.dimensions] - 1)) ** 2 / 12
@@ -65,7 +98,9 @@ def _moments(
         steps = axes * np.sqrt(np.maximum(variances, 0.0))[:, None]
         points = means[:, None] + grid @ steps.swapaxes(1, 2)
         heights = log_likelihoods(links, points) + _log_priors(frame, points)
-        heights += side_log_priors(frame, points, side)
+        heights += side_log_priors(frame, points, hearing.geometry.side) + hearing.log_chances(
+            points
+        )
         shares = np.exp(heights - heights.max(axis=1, keepdims=True))
         shares /= shares.sum(axis=1, keepdims=True)
         means = np.einsum('nc,nci->ni', shares, points)

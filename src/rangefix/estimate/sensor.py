@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.special import erfcx
+from scipy.special import erfcx, ndtr
 
 from rangefix.arrays import Floats
 from rangefix.estimate.mixture import Mixture
@@ -41,6 +41,9 @@ class Sensor(Protocol):
     def distance(self, readings: Floats) -> Floats:
         """The inverse of `expected`."""
 
+    def audibility(self, distances: Floats) -> Floats:
+        """The share of readings that are not lost for being too weak."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class RangeSensor:
@@ -64,6 +67,9 @@ class RangeSensor:
     def distance(self, readings: Floats) -> Floats:
         return np.maximum(readings - self.offset_m, 0.0) / self.scale
 
+    def audibility(self, distances: Floats) -> Floats:
+        return np.ones_like(distances)
+
 
 @dataclass(frozen=True)
 class RssiSensor:
@@ -86,20 +92,27 @@ class RssiSensor:
         return self.model.path_loss.slope_db_per_m(distances) * np.where(is_deep, 1.0, variance)
 
     def sigma(self, distances: Floats) -> Floats:
-        # No real cut-off is sharp, so the spread is not allowed to shrink below a half.
-        return self._spread_db * np.sqrt(np.maximum(self._survivors(distances)[2], 0.25))
+        # What is left of a deep cut has a long upper tail, which too small a sigma would reject.
+        return self._spread_db * np.sqrt(np.maximum(self._survivors(distances)[2], 0.5))
 
     def distance(self, readings: Floats) -> Floats:
         return np.exp(np.interp(readings, *self._inverse))
+
+    def audibility(self, distances: Floats) -> Floats:
+        return ndtr(-self._cut(self.model.path_loss.rssi_dbm(distances)))
 
     @property
     def _spread_db(self) -> float:
         return max(float(np.hypot(self.model.shadowing_db, self.model.fading_db)), 0.01)
 
+    def _cut(self, curve: Floats) -> Floats:
+        """Return how many spreads the sensitivity lies above the curve."""
+        return np.clip((self.model.sensitivity_dbm - curve) / self._spread_db, -20.0, _DEEPEST_CUT)
+
     def _survivors(self, distances: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the curve, and the mean and variance of what arrives in units of the spread."""
         curve = self.model.path_loss.rssi_dbm(distances)
-        cut = np.clip((self.model.sensitivity_dbm - curve) / self._spread_db, -20.0, _DEEPEST_CUT)
+        cut = self._cut(curve)
         lift = np.sqrt(2 / np.pi) / erfcx(cut / np.sqrt(2))
         return curve, lift, 1 - lift * (lift - cut)
 

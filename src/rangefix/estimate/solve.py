@@ -58,7 +58,8 @@ def _solve_block(
 
     # Fit all links, from both sides of the anchors if need be, and score the better fit.
     starts, has_mirror = mirror_starts(links, frame)
-    fits = refine(links, starts if has_mirror.any() or side != 'any' else starts[:, :1])
+    is_flat = bool(has_mirror.any()) or side != 'any'
+    fits = refine(links, starts if is_flat else starts[:, :1], patient=is_flat)
     modes = weigh_modes(links, fits, side_log_priors(frame, fits, side), robust=False)
     scores = _scores(links, modes)
     solutions.put(rows, conclude(links, modes, scores, width))

@@ -39,12 +39,12 @@ def unit_hint(geometry: Geometry, ranges: Floats) -> str:
     as_given = _misfit(geometry, ranges)
     if as_given < _FITS_WELL:
         return ''
-    converted, mistake = min(
-        (_misfit(geometry, ranges * factor), mistake) for factor, mistake in _MISTAKES.items()
-    )
-    gain = np.log(as_given / max(converted, 1e-9))
-    is_clear = gain > np.log(3.0) and gain * spare[rows].sum() > np.log(_ODDS_NEEDED)
-    return f'{mistake}: units must be metres' if is_clear and converted < _FITS_AT_ALL else ''
+    converted, factor = min((_misfit(geometry, ranges * factor), factor) for factor in _MISTAKES)
+    gain = as_given / max(converted, 1e-9)
+    # Shrinking the ranges shrinks their noise too, which is no reason to believe in it.
+    is_better = gain * min(factor, 1.0) > 1.5 and gain > 3 and converted < _FITS_AT_ALL
+    is_sure = np.log(gain) * spare[rows].sum() > np.log(_ODDS_NEEDED)
+    return f'{_MISTAKES[factor]}: units must be metres' if is_better and is_sure else ''
 
 
 def _misfit(geometry: Geometry, ranges: Floats) -> float:

@@ -18,6 +18,7 @@ from rangefix.health import Health
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
+from rangefix.track.channel import rssi_model_or_default
 from rangefix.track.estimates import Estimates
 from rangefix.track.fixes import as_fixes
 from rangefix.track.intake import Intake
@@ -26,7 +27,7 @@ from rangefix.track.readings import NOBODY
 from rangefix.track.static_channel import StaticChannel
 from rangefix.track.static_neighbours import with_neighbours
 from rangefix.track.static_ranges import RangeLesson
-from rangefix.track.static_rssi import RssiLesson, rssi_model_or_default
+from rangefix.track.static_rssi import RssiLesson
 from rangefix.track.traffic import Traffic
 
 _log = logging.getLogger(__name__)

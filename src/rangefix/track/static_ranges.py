@@ -27,7 +27,7 @@ _ROUNDS = 3
 _SPARE_LINKS_SAMPLED = 5000
 _MEDIAN_VARIANCE = np.pi / 2
 """Of the median of Gaussian readings, over that of their mean."""
-_MULTIPATH = Mixture(outlier_share=0.35)
+_MULTIPATH = Mixture(outlier_share=0.3)
 """Once the scatter has averaged out, much of what is left is detours."""
 
 
@@ -120,6 +120,7 @@ class RangeLesson:
                 least_noise=None if settings.noise else least,
                 common=settings.learn,
                 by_anchor=settings.learn,
+                tolerance=1e-3,
             )
 
     def _present(self) -> StaticChannel:

@@ -1,6 +1,5 @@
 """What the averaged RSSI of a whole log means: its shadowing, and a common offset."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -14,13 +13,10 @@ from rangefix.estimate.links import Links
 from rangefix.estimate.sensor import RssiSensor
 from rangefix.estimate.solve import solve
 from rangefix.estimate.uncertainty import Fit
-from rangefix.model import Model, RssiModel
-from rangefix.radio.calibration import CC2538_DEFAULTS
+from rangefix.model import RssiModel
 from rangefix.settings import Settings
 from rangefix.track.link_averages import LinkAverages
 from rangefix.track.static_channel import StaticChannel, find_faults
-
-_log = logging.getLogger(__name__)
 
 _MOST_ROUNDS = 8
 _SPARE_LINKS_SAMPLED = 300
@@ -29,15 +25,6 @@ _MODEL_WEIGHT = 20.0
 _OFFSET_DB = 4.0
 """How far radios that were never calibrated may be off."""
 _LEAST_DB = 0.3
-
-
-def rssi_model_or_default(model: Model) -> RssiModel:
-    if model.rssi is None:
-        _log.warning(
-            'no RSSI model: assuming CC2538 radios 0.5 m over water, which may be far off. '
-            'Fit one with "rangefix calibrate"'
-        )
-    return model.rssi or CC2538_DEFAULTS
 
 
 class RssiLesson:
@@ -100,18 +87,22 @@ class RssiLesson:
         variance = squares * self._shadowing_db**2 + _MODEL_WEIGHT * self._given.shadowing_db**2
         self._shadowing_db = float(np.sqrt(variance / (fit.weights.sum() + _MODEL_WEIGHT)))
         if not self._calibrated:
-            pull = -(fit.weights * fit.misfit.residuals / fit.misfit.sigmas).sum()
-            information = (fit.weights / fit.misfit.sigmas**2).sum()
-            self._offset_db = float(
-                (pull + information * self._offset_db) / (information + _OFFSET_DB**-2)
-            )
+            precisions = np.sqrt(fit.weights) / fit.misfit.sigmas
+            pull = -(np.sqrt(fit.weights) * precisions * fit.misfit.residuals).sum()
+            shifts = np.einsum('nki,nk->ni', fit.jacobians, precisions)
+            absorbed = np.einsum('ni,nij,nj->', shifts, solutions.covariances[rows], shifts)
+            total = (precisions**2).sum()
+            information = max(total - absorbed, 0.3 * total)
+            pull += information * self._offset_db
+            self._offset_db = float(pull / (information + _OFFSET_DB**-2))
         return abs(self._shadowing_db - before[0]) + abs(self._offset_db - before[1])
 
     def _present(self) -> StaticChannel:
         model = self.model()
         sigmas = np.sqrt(model.shadowing_db**2 + model.fading_db**2 / self._averages.count)
         values = self._values - self._offset_db
-        return StaticChannel(RssiSensor(model), values, np.maximum(sigmas, _LEAST_DB), 1.0)
+        sensor = RssiSensor(replace(model, sensitivity_dbm=model.sensitivity_dbm - self._offset_db))
+        return StaticChannel(sensor, values, np.maximum(sigmas, _LEAST_DB), 1.0)
 
     def _table(self, column: Floats) -> Floats:
         return self._averages.table(column, self._averages.target.max() + 1, len(self._anchor_ids))
