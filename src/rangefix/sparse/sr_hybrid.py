@@ -94,8 +94,17 @@ def _constrained_fit(design: Floats, values: Floats, weights: Floats) -> Floats:
 
 
 def _projected(points: Floats) -> Floats:
-    """Return the nearest points on the paraboloid."""
-    return _lift(_minimise_quartic(np.ones_like(points[:, :-1]), points[:, :-1], points[:, -1]))
+    """Return the nearest points on the paraboloid: x / (1 + λ), by Newton's method from λ = 0.
+
+    They left it by one small step, so a few iterations are enough.
+    """
+    norm_squared, level = np.sum(points[:, :-1] ** 2, axis=1), points[:, -1] - 0.5
+    shrink = np.ones(len(points))
+    for _ in range(3):
+        squares = norm_squared / shrink**2
+        step = (squares - level - shrink / 2) / (2.0 * squares / shrink + 0.5)
+        shrink = np.maximum(shrink + step, shrink / 2)
+    return _lift(points[:, :-1] / shrink[:, None])
 
 
 def _minimise_quartic(curvatures: Floats, pull: Floats, level: Floats) -> Floats:
