@@ -15,6 +15,7 @@ from rangefix.track.readings import NOBODY, Readings
 _log = logging.getLogger(__name__)
 
 _WEAKEST_DBM, _STRONGEST_DBM = -190.0, 30.0
+_LEAST_SIGMA_M = 1e-3
 _MOST_UNKNOWN_NAMED = 32
 
 
@@ -69,7 +70,7 @@ class Intake:
             usable = self._require(neighbour != target, 'link to itself', usable)
 
         has_sigma = (rows.sigma > 0) & (rows.sigma <= MAX_METRES) & ~is_rssi
-        sigma = np.where(has_sigma, rows.sigma, np.nan)
+        sigma = np.where(has_sigma, np.maximum(rows.sigma, _LEAST_SIGMA_M), np.nan)
         return Readings(rows.time, target, anchor, neighbour, value, sigma, is_rssi)[usable]
 
     def _number_targets(self, ids: Texts, usable: Bools) -> Ints:
