@@ -23,6 +23,7 @@ _SAME_PLACE_SIGMAS = 4.0
 _EVIDENCE_TO_RESTART = 10.0  # log-likelihood, summed over checks
 _EVIDENCE_BEATS = 4.0
 _TOP_STANDING = 10.0
+_SETTLED_BEATS = 8
 _SLOWEST_M_S = 0.5
 
 
@@ -43,6 +44,8 @@ class Acquisition(PerTarget):
 
     confirmed: Bools
     """The readings have ruled out every other position, and the track has held since."""
+    has_mirror: Bools
+    """Its far ends lie on a line or, in 3-D, in a plane."""
     ambiguous: Bools
     rival_spread: Floats
     """(n, r, r) what the other position adds to the covariance."""
@@ -60,11 +63,12 @@ class Acquisition(PerTarget):
         r = far_ends.geometry.dimensions
         super().__init__(
             confirmed=False,
+            has_mirror=False,
             ambiguous=False,
             rival_spread=np.zeros((r, r)),
             blameless=False,
             scores=0.0,
-            reasons=np.array('', dtype=object),
+            reasons=np.array('waiting for a reading', dtype=object),
             evidence=0.0,
             standing=0.0,
             checked=-np.inf,
@@ -74,17 +78,10 @@ class Acquisition(PerTarget):
 
     def attend(self, heard: Ints, time: float) -> None:
         """Start, confirm or restart the tracks of those targets just `heard` that need it."""
-        good = self._window.live(time)[heard] & (self._tracks.links.bad[heard] < 0.5)
-        good &= self._far_ends.usable()[heard]
-        # Checks fall due on a common beat, since solving many targets costs little more than one.
-        beat = 2 ** np.floor(np.log2(self._window.length[heard]))
-        is_due = np.floor(time / beat) > np.floor(self.checked[heard] / beat)
-        is_thin = good.sum(axis=1) <= self._far_ends.geometry.dimensions
-        is_wanted = is_due | is_thin | ~self.confirmed[heard] | (self.evidence[heard] > 0)
-        targets = heard[is_wanted]
+        targets = heard[self._wants_checking(heard, time)]
         if not len(targets):
             return
-        beats = np.minimum((time - self.checked[targets]) / beat[is_wanted], 1.0)
+        beats = np.minimum((time - self.checked[targets]) / self._beat(targets), 1.0)
         self.checked[targets] = time
 
         snapshot = self._snapshot(targets)
@@ -99,6 +96,20 @@ class Acquisition(PerTarget):
     def drop(self, targets: Bools) -> None:
         self._tracks.motion.clear(targets)
         self.clear(targets)
+
+    def _beat(self, targets: Ints) -> Floats:
+        """About a window, but in step with others: solving many costs little more than one."""
+        return 2 ** np.floor(np.log2(self._window.length[targets]))
+
+    def _wants_checking(self, targets: Ints, time: float) -> Bools:
+        in_use = (self._window.live(time) & self._far_ends.usable())[targets]
+        sound = (in_use & (self._tracks.links.bad[targets] < 0.5)).sum(axis=1)
+        spare = sound - self._far_ends.geometry.dimensions
+        is_settled = (self.standing[targets] >= _TOP_STANDING) & (spare > 1)
+        beat = self._beat(targets) * np.where(is_settled, _SETTLED_BEATS, 1)
+        is_due = np.floor(time / beat) > np.floor(self.checked[targets] / beat)
+        is_shaky = ~self.confirmed | self.has_mirror | (self.evidence > 0)
+        return is_due | (spare <= 0) | is_shaky[targets]
 
     def _snapshot(self, targets: Ints) -> Snapshot:
         far_ends, latest = self._far_ends, self._window.latest(targets)
@@ -147,7 +158,7 @@ class Acquisition(PerTarget):
         )
         confirmed = confirmed & ~restart | is_proof & (at_best | restart)
         confirmed &= restart | side_decides | ~may_cross
-        self.confirmed[targets] = confirmed
+        self.confirmed[targets], self.has_mirror[targets] = confirmed, is_flat
         standing = np.minimum(self.standing[targets] + beats * (at_best & is_clear), _TOP_STANDING)
         self.standing[targets] = standing * (confirmed & ~restart)
         self.evidence[targets] = evidence * ~restart

@@ -139,7 +139,8 @@ class RangeChannel(Channel):
         return replace(others, ranges=learned)
 
     def noise_parts(self, distances: Floats) -> Floats:
-        return self.noise.levels * distances[..., None] ** np.array([0, 2])
+        floor, per_m2 = self.noise.levels
+        return np.stack([np.full(distances.shape, floor), per_m2 * distances**2], axis=-1)
 
     def prime(self, geometry: Geometry, readings: Floats) -> str:
         heard = ~np.isnan(readings)

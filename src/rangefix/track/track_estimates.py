@@ -96,8 +96,7 @@ class TrackReader:
         covariances = _MARGIN * states.covariance + self._lasting_errors(
             states, variances, of_far_ends, sound
         )
-        covariances = (covariances + covariances.swapaxes(1, 2)) / 2
-        own = covariances[:, :r, :r] + self._acquisition.rival_spread[targets]
+        own = _well_conditioned(covariances[:, :r, :r] + self._acquisition.rival_spread[targets])
 
         gains = sound * slopes / np.sqrt(variances + of_far_ends) / distances
         jacobians = (positions[:, None] - seen.anchors) * gains[..., None]
@@ -110,7 +109,7 @@ class TrackReader:
         estimates.positions[targets] = positions + far_ends.geometry.centre
         estimates.covariances[targets] = own
         estimates.velocities[targets] = states.mean[:, r:-1]
-        estimates.velocity_covariances[targets] = covariances[:, r:-1, r:-1]
+        estimates.velocity_covariances[targets] = _well_conditioned(covariances[:, r:-1, r:-1])
         estimates.protection_radii[targets] = radii
 
     def _lasting_errors(
@@ -130,11 +129,18 @@ class TrackReader:
         return shared + homing + (to_links * of_links[:, None]) @ to_links.swapaxes(1, 2)
 
 
+def _well_conditioned(covariances: Floats) -> Floats:
+    """Keep covariances symmetric and positive definite through rounding."""
+    floor = 1e-12 * (1 + 1e3 * np.einsum('nii->n', covariances))
+    return (covariances + covariances.swapaxes(1, 2)) / 2 + floor[:, None, None] * np.eye(
+        covariances.shape[1]
+    )
+
+
 def _protection_radii(jacobians: Floats, covariances: Floats, longest_links: Floats) -> Floats:
-    """A track follows a lasting fault, so it gets little credit for its memory."""
-    weakened = 100 * covariances
+    """A track follows a lasting fault, so only the links heard now count as checks on each other."""
     information = jacobians.swapaxes(1, 2) @ jacobians
-    identity = np.eye(covariances.shape[-1])
-    unaided = np.linalg.solve(identity + weakened @ information, weakened)
+    memory = 0.01 / np.einsum('nii->n', covariances) + 1e-9 * np.einsum('nii->n', information)
+    unaided = np.linalg.inv(information + memory[:, None, None] * np.eye(covariances.shape[1]))
     radii = protection_radii(jacobians, unaided, longest_links)
-    return np.where(longest_links > 0, np.maximum(radii, 3 * long_axes(covariances)), 0.3 * radii)
+    return np.maximum(radii * (longest_links > 0), 3.5 * long_axes(covariances))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rangefix.arrays import Bools, Floats, Ints
+from rangefix.arrays import Bools, Ints
 from rangefix.estimate.geometry import Geometry
 from rangefix.settings import Settings
 from rangefix.track.acquisition import Acquisition
@@ -34,6 +34,7 @@ class Tracker:
         )
         self.watch = AnchorWatch(self.far_ends, channel, self._tracks)
         self._calibrated_at = -np.inf
+        self._revisions = 0
 
     def step(self, readings: Readings, target_count: int, time: float) -> Estimates:
         for table in self._tables():
@@ -96,7 +97,12 @@ class Tracker:
         return as_rows(readings, first + lent)[lent != NOBODY]
 
     def _calibrate(self, time: float) -> None:
-        change: Floats = self.channel.revise(min(time - self._calibrated_at, 10.0))
+        # The cost grows with the cube of the number of anchors, and the need falls with time.
+        self._revisions += 1
+        pause = min(self._revisions / 20, 2.0) * max(self.far_ends.anchor_count / 32, 1.0) ** 2
+        if time - self._calibrated_at < pause:
+            return
+        change = self.channel.revise(min(time - self._calibrated_at, 10.0))
         # Move the tracks to where they would be, had this been known all along.
         motion = self._tracks.motion
         motion.shift(-motion.sensitivity[..., : len(change)] @ change)
