@@ -61,7 +61,7 @@ class Recording:
 
     @cached_property
     def model(self):
-        """For RSSI, what `rangefix calibrate` makes of this same run. That flatters every method."""
+        """For RSSI, what `rangefix calibrate` makes of this same run. That flatters all methods."""
         if not self.is_rssi:
             return None
         places = true_positions(self.truth, self.log.time, self.log.target)

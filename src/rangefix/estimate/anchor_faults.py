@@ -32,7 +32,7 @@ class AnchorFault:
     in_place_of: int | None = None
     """The anchor that was surveyed at `position`."""
     is_certain: bool = False
-    """No obstruction explains the readings: they are too short, or follow the new place too well."""
+    """No obstruction explains the readings: they are too short, or fit the new place too well."""
 
     def added_to(self, record: AnchorHealth, anchor_ids: Sequence[str]) -> AnchorHealth:
         position = None if self.position is None else tuple(self.position.tolist())

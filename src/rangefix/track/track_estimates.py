@@ -138,7 +138,7 @@ def _well_conditioned(covariances: Floats) -> Floats:
 
 
 def _protection_radii(jacobians: Floats, covariances: Floats, longest_links: Floats) -> Floats:
-    """A track follows a lasting fault, so only the links heard now count as checks on each other."""
+    """A track follows a lasting fault, so only the links heard now can check each other."""
     information = jacobians.swapaxes(1, 2) @ jacobians
     memory = 0.01 / np.einsum('nii->n', covariances) + 1e-9 * np.einsum('nii->n', information)
     unaided = np.linalg.inv(information + memory[:, None, None] * np.eye(covariances.shape[1]))
