@@ -13,7 +13,7 @@ ANCHORS, TRIALS = 12, 50
 SWEEPS = {
     'links missing': {f'{percent}%': {'missing': percent / 100} for percent in range(0, 70, 10)},
     'k': {str(k): {'k': k} for k in (1, 3, 4, 5, 6, 7, 9, 12)},
-    'α': {str(n): {'alpha': n, 'both_zones': True} for n in (4, 10, 20, 30, 40, 50, 60)},
+    'α': {str(n): {'alpha': n, 'both_zones': True} for n in (4, 10, 20, 30, 40, 50, 60, 'all')},
 }
 HEADER = ('MRE', 'median', 'no fix', 'found', 'clean flagged')
 PAPER_HEADER = ('Alg. 1 MRE', 'median', 'no fix', 'Alg. 2 IA')
@@ -21,6 +21,9 @@ PAPER_HEADER = ('Alg. 1 MRE', 'median', 'no fix', 'Alg. 2 IA')
 
 def trial(options: dict, seed: int) -> np.ndarray:
     """Give a column for each target."""
+    if options.get('alpha') == 'all':
+        targets = paper.scene(2, ANCHORS, np.random.default_rng(seed)).targets
+        options = options | {'alpha': len(targets)}
     scene = paper.scene(2, ANCHORS, np.random.default_rng(seed), **options)
     given = scene.anchors, scene.ranges
     fixes = rangefix.locate(*given)
@@ -45,7 +48,7 @@ def row(options: dict) -> list[str]:
     return [
         *accuracy(robust),
         f'{flagged[corrupted].mean():.0%}',
-        f'{flagged[~corrupted].mean():.2%}',
+        '' if corrupted.all() else f'{flagged[~corrupted].mean():.2%}',
         *accuracy(published),
         f'{by_algorithm_2[corrupted].mean():.0%}',
     ]
