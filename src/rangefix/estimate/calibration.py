@@ -129,7 +129,7 @@ class _Linearised:
         )
 
     def reweighing(self, sensor: RangeSensor, errors: Floats) -> float:
-        """Return the share of the weights that a new `sensor` and the `errors` left would change."""
+        """Return the share of the weights that a new `sensor` and `errors` would change."""
         residuals = errors / (np.sqrt(self.weights) * sensor.sigma(self.misfit.distances) + 1e-100)
         changes = (sensor.mixture.inlier_probability(residuals) - self.weights) * (
             self.weights > 1e-9

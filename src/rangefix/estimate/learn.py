@@ -22,7 +22,7 @@ FEWEST_TO_CALIBRATE = 24
 _SPARE_LINKS_SAMPLED = 1500
 _SPARE_LINKS_SEARCHED = 40
 _PATIENT_STEPS = 5
-_FEW_OUTLIERS = 0.06
+_FEW_OUTLIERS, _MOST_OUTLIERS = 0.06, 0.4
 _SCEPTIC = Mixture(outlier_share=0.05)
 """Slow to believe in outliers: among few links, some always agree closely by chance."""
 _CREDULOUS = Mixture(outlier_share=0.25)
@@ -62,7 +62,8 @@ def learn_range_sensor(
         searched = spread_sample(spare[rows], 10 * _SPARE_LINKS_SEARCHED)
         sensor, positions = lesson.search(searched, _CREDULOUS, _PATIENT_STEPS)
         learned = lesson.calibrate(links.take(searched), positions, sensor)
-    return learned.sensor
+    share = float(np.clip(learned.outlier_share, Mixture.outlier_share, _MOST_OUTLIERS))
+    return replace(learned.sensor, mixture=Mixture(outlier_share=share))
 
 
 class _Lesson:
@@ -80,7 +81,7 @@ class _Lesson:
         self.plain = plain_fits(self._links, frame, 1 if is_ample else _PATIENT_STEPS)
 
     def search(self, rows: Ints, mixture: Mixture, steps: int) -> tuple[RangeSensor, Floats]:
-        """Return a sensor with the noise level that suits some targets best, and their positions."""
+        """Return a sensor whose noise suits some targets best, and their positions."""
         links = self._links.take(rows)
         fits = trimmed_fits(links, self.plain[rows], steps)
         if self._noise is None:

@@ -90,6 +90,15 @@ def weigh_modes(links: Links, fits: Floats, log_priors: Floats, *, robust: bool)
     return Modes(fits, covariances[order], fit.weights[order], shares, apart[:, 0], *of_best)
 
 
+def inward_log_priors(positions: Floats, layout_size: float) -> Floats:
+    """Favour those centred (n, c, r) positions that lie among the anchors, heard or not.
+
+    The odds stay under 3 to 1. That orders two mirror images, and leaves them ambiguous.
+    """
+    squared = np.einsum('nci,nci->nc', positions, positions)
+    return -squared / (squared + layout_size**2 + 1e-12)
+
+
 def side_log_priors(frame: Frame, positions: Floats, side: str) -> Floats:
     """Penalise those (n, c, r) positions that are on the wrong side of a flat layout."""
     if side == 'any' or positions.shape[-1] == 2:

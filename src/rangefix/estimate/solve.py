@@ -7,7 +7,13 @@ from rangefix.estimate.batched import take
 from rangefix.estimate.conclusions import conclude
 from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.links import Links
-from rangefix.estimate.modes import Modes, consensus, side_log_priors, weigh_modes
+from rangefix.estimate.modes import (
+    Modes,
+    consensus,
+    inward_log_priors,
+    side_log_priors,
+    weigh_modes,
+)
 from rangefix.estimate.posterior import average_where_weak
 from rangefix.estimate.refine import refine
 from rangefix.estimate.score import corruption_scores
@@ -60,7 +66,7 @@ def _solve_block(
     starts, has_mirror = mirror_starts(links, frame)
     is_flat = bool(has_mirror.any()) or side != 'any'
     fits = refine(links, starts if is_flat else starts[:, :1], patient=is_flat)
-    modes = weigh_modes(links, fits, side_log_priors(frame, fits, side), robust=False)
+    modes = weigh_modes(links, fits, _log_priors(geometry, frame, fits), robust=False)
     scores = _scores(links, modes)
     solutions.put(rows, conclude(links, modes, scores, width))
     if not robust:
@@ -71,7 +77,7 @@ def _solve_block(
     for suspects in _blocks(doubted, _LINKS_A_SEARCH // links.heard.shape[1]):
         own = links.take(suspects)
         found = consensus(own, take(fits, suspects))
-        priors = side_log_priors(frame.take(suspects), found, side)
+        priors = _log_priors(geometry, frame.take(suspects), found)
         modes = weigh_modes(own, found, priors, robust=True)
         verdicts = conclude(own, modes, scores[suspects], width)
         meeting = (modes.inliers > 0.5).sum(axis=-1).max(axis=1)
@@ -81,6 +87,11 @@ def _solve_block(
         solutions.put(rows[suspects], verdicts)
 
     average_where_weak(solutions, rows, links, frame, geometry)
+
+
+def _log_priors(geometry: Geometry, frame: Frame, positions: Floats) -> Floats:
+    inward = inward_log_priors(positions, geometry.size)
+    return inward + side_log_priors(frame, positions, geometry.side)
 
 
 def _blocks(rows: Ints, size: int) -> list[Ints]:
