@@ -113,6 +113,18 @@ def test_it_learns_the_noise_scale_and_biases_and_can_start_from_them():
     assert primed.localizer.model.ranges.scale == model.ranges.scale
 
 
+def test_many_targets_show_an_offset_from_the_first_fix():
+    points = scattered(8)
+    fixes = Voyage(noise=0.01).run(1, points, error=lambda *_: 1.0)
+    assert max(miss(fixes[name], point) for name, point in points.items()) < 0.05
+
+
+@pytest.mark.parametrize('pair', [['A1', 'A2'], ['A2', 'A1'], ['A2', 'A3'], ['A3', 'A4']])
+def test_of_two_mirror_images_the_one_among_the_anchors_is_given(pair):
+    fix = Voyage().run(1, {'T': (30, 40)}, heard=pair)['T']
+    assert fix.status == 'ambiguous' and miss(fix, (30, 40)) < 1
+
+
 def test_what_the_geometry_cannot_show_stays_nominal():
     huddle = Anchors('abcd', [(0, 0), (2, 0), (2, 2), (0, 2)])
     voyage = Voyage(huddle, noise=0.03)

@@ -39,7 +39,3 @@ class Mixture:
         spread = squared + _ONSET**2
         sided = np.maximum(long * residuals, (long - tail) * residuals)
         return good, sided / (spread * np.sqrt(np.sqrt(spread)))
-
-
-log_density = Mixture().log_density
-inlier_probability = Mixture().inlier_probability

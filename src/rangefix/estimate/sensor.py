@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.special import erfcx, ndtr
 
 from rangefix.arrays import Floats
 from rangefix.estimate.mixture import Mixture
@@ -99,6 +98,8 @@ class RssiSensor:
         return np.exp(np.interp(readings, *self._inverse))
 
     def audibility(self, distances: Floats) -> Floats:
+        from scipy.special import ndtr
+
         return ndtr(-self._cut(self.model.path_loss.rssi_dbm(distances)))
 
     @property
@@ -111,6 +112,8 @@ class RssiSensor:
 
     def _survivors(self, distances: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the curve, and the mean and variance of what arrives in units of the spread."""
+        from scipy.special import erfcx  # slow to import, and ranges do not need it
+
         curve = self.model.path_loss.rssi_dbm(distances)
         cut = self._cut(curve)
         lift = np.sqrt(2 / np.pi) / erfcx(cut / np.sqrt(2))

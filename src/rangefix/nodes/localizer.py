@@ -74,7 +74,7 @@ class LocalizerNode(BaseNode):
             super().destroy_node()
 
     def _work(self) -> None:
-        is_simulated = self.get_clock().ros_time_is_active
+        is_simulated = bool(self.get_parameter('use_sim_time').value)
         self._pacer.max_delay_s = None if is_simulated else self._own.state.max_delay
         self._inputs.follow_clock_topic(is_simulated)
         self._inputs.poll()

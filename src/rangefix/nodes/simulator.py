@@ -84,7 +84,7 @@ class SimulatorNode(BaseNode):
             parameters=[Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
         )
         service = f'{localizer}/set_parameters_atomically'
-        client = self.create_client(SetParametersAtomically, service)
+        client: Any = self.create_client(SetParametersAtomically, service)
         yield from wait(client.service_is_ready, f'the node {localizer}')
         answer = client.call_async(request)
         yield from wait(answer.done, f'an answer from {localizer}')

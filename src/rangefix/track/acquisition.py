@@ -84,10 +84,12 @@ class Acquisition(PerTarget):
         beats = np.minimum((time - self.checked[targets]) / self._beat(targets), 1.0)
         self.checked[targets] = time
 
-        snapshot = self._snapshot(targets)
+        snapshot, biases = self._snapshot(targets), self._channel.biases
         if obstacle := self._channel.prime(snapshot.geometry, snapshot.readings):
             self.reasons[targets] = obstacle
             return
+        if (self._channel.biases != biases).any():  # priming has found an offset
+            snapshot = self._snapshot(targets)
         sigmas = self._sigmas(snapshot)
         solutions = solve(snapshot.geometry, snapshot.readings, self._channel.sensor, sigmas)
         self.reasons[targets] = solutions.reasons
