@@ -74,6 +74,22 @@ def test_a_track_that_touches_the_line_of_its_anchors_is_ambiguous_again():
     assert voyage.run(60, {'T': bouncing}, heard=['A1', 'A2'])['T'].status == Status.AMBIGUOUS
 
 
+def test_anchors_on_a_line_never_confirm_a_side():
+    shore = Anchors(['A1', 'A2', 'A3'], [(0, 0), (5, 0), (10, 0)])
+    voyage = Voyage(shore)
+    voyage.run(60, {'T': lambda time: (30, 0.5 * time)})
+    assert {fixes['T'].status for fixes in voyage.history[30:]} == {Status.AMBIGUOUS}
+
+
+def test_a_track_that_starts_far_outside_close_anchors_soon_follows():
+    def passing(time):
+        return 60, 0.3 * time
+
+    cluster = Anchors(['A1', 'A2', 'A3', 'A4'], [(0, 0), (2, 0), (2, 2), (0, 2)])
+    voyage = Voyage(cluster, noise=0.02)
+    assert miss(voyage.run(40, {'T': passing})['T'], passing(40)) < 1.5
+
+
 def test_a_node_that_turns_corrupt_is_listed_once_keeps_its_place_and_is_cleared():
     voyage, bad = Voyage(noise=0.3), on_links(25, ('T', 'A2'), ('T', 'A4'))
     voyage.run(15, {'T': circling})

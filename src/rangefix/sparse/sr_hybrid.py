@@ -29,7 +29,7 @@ def estimate_positions(anchors: ArrayLike, ranges: ArrayLike, sigma: float) -> F
     design = system.rows.copy()
     design[..., :-1] *= -2.0
     values = -2.0 * system.values
-    epsilon = float(np.clip(1.34 * np.sqrt(3.0) * sigma / system.scale, 1e-6, 1e6))
+    epsilon = min(max(1.34 * 3**0.5 * float(sigma) / system.scale, 1e-6), 1e6)
     lifted = _polished(design, values, epsilon, _reweighted(design, values, epsilon))
     return system.positions(lifted[:, :-1])
 

@@ -16,6 +16,7 @@ from rangefix.estimate.uncertainty import outer
 from rangefix.track.channel import Channel
 from rangefix.track.far_ends import FarEnds
 from rangefix.track.link_filter import LinkFilter
+from rangefix.track.mirror import Mirror
 from rangefix.track.per_target import PerTarget
 from rangefix.track.window import Window
 
@@ -146,21 +147,21 @@ class Acquisition(PerTarget):
         evidence = self.evidence[targets] * np.exp(-beats / _EVIDENCE_BEATS) + advantage * beats
         evidence = np.where(strayed & (advantage > 0), np.maximum(evidence, advantage), 0.0)
 
-        is_flat, may_cross = _mirror_risk(geometry, np.abs(ours) < 3, positions, covariances)
+        mirror = Mirror.of(geometry, np.abs(ours) < 3)
         side_decides = geometry.side != 'any' and r == 3
-        wrong_side = side_decides & is_flat & is_clear & ~solutions.corrupted
+        wrong_side = side_decides & mirror.exists & is_clear & ~solutions.corrupted
         confirmed = self.confirmed[targets]
         restart = strayed & (~confirmed | wrong_side | (evidence > _EVIDENCE_TO_RESTART))
         restart |= is_clear & ~confirmed & ~at_best
 
         blameless = solutions.corrupted & ~solutions.rejected.any(axis=1)
         blameless &= np.isfinite(snapshot.readings).sum(axis=1) <= r + 1
-        is_proof = (
-            is_clear & ~blameless & (side_decides | (solutions.weights.sum(axis=1) > r + 0.5))
-        )
+        is_overdetermined = solutions.weights.sum(axis=1) > r + 0.5
+        is_overdetermined &= ~Mirror.of(geometry, solutions.weights > 0.5).exists
+        is_proof = is_clear & ~blameless & (side_decides | is_overdetermined)
         confirmed = confirmed & ~restart | is_proof & (at_best | restart)
-        confirmed &= restart | side_decides | ~may_cross
-        self.confirmed[targets], self.has_mirror[targets] = confirmed, is_flat
+        confirmed &= restart | side_decides | ~mirror.may_be_crossed(positions, covariances)
+        self.confirmed[targets], self.has_mirror[targets] = confirmed, mirror.exists
         standing = np.minimum(self.standing[targets] + beats * (at_best & is_clear), _TOP_STANDING)
         self.standing[targets] = standing * (confirmed & ~restart)
         self.evidence[targets] = evidence * ~restart
@@ -220,21 +221,3 @@ def _near(gaps: Floats, covariances: Floats) -> Bools:
         squared = (gaps * np.linalg.solve(covariances[known], gaps[..., None])[..., 0]).sum(axis=1)
         near[known] = squared < _SAME_PLACE_SIGMAS**2
     return near
-
-
-def _mirror_risk(
-    geometry: Geometry, in_use: Bools, positions: Floats, covariances: Floats
-) -> tuple[Bools, Bools]:
-    """Say whose far ends in use lie on a line (in 3-D, a plane), and who may be about to cross it.
-
-    A track that comes close to such a line could leave it on either side.
-    """
-    weights, counts = in_use[..., None], in_use.sum(axis=1)
-    centres = (geometry.anchors * weights).sum(axis=1) / np.maximum(counts, 1)[:, None]
-    apart = (geometry.anchors - centres[:, None]) * weights
-    extents, axes = np.linalg.eigh(apart.swapaxes(1, 2) @ apart)
-    is_flat = (counts >= geometry.dimensions) & (extents[:, 0] <= 0.02**2 * extents[:, -1])
-    normals = axes[..., 0]
-    clearance = np.einsum('ni,ni->n', positions - centres, normals)
-    doubt = np.einsum('ni,nij,nj->n', normals, covariances, normals)
-    return is_flat, is_flat & (clearance**2 < 2.0**2 * doubt)

@@ -31,9 +31,11 @@ class LinkFilter:
         self._homing = Homing(far_ends.geometry) if channel.is_logarithmic else None
 
     def start(self, targets: Ints, times: Floats, positions: Floats, covariances: Floats) -> None:
-        covariances = _START_WIDENING * covariances + 1e-9 * np.eye(positions.shape[1])
+        covariances = covariances + 1e-9 * np.eye(positions.shape[1])
         if self._homing:
-            covariances = self._homing.narrowed(covariances)
+            covariances = self._homing.narrowed(_START_WIDENING * covariances)
+        else:
+            covariances *= self._widening(positions, covariances)[:, None, None]
         self.motion.start(targets, times, positions, covariances, self._channel.own_offset_sd)
         self.links.clear(targets)
 
@@ -88,6 +90,13 @@ class LinkFilter:
         kept = columns != NOBODY
         for name in ('bad', 'excess', 'stated_sigma'):
             getattr(self.links, name)[:, columns[kept]] = getattr(old.links, name)[:, kept]
+
+    def _widening(self, positions: Floats, covariances: Floats) -> Floats:
+        """Far outside the anchors, widen less: on a long arc, no reading would count any more."""
+        variances = np.linalg.eigvalsh(covariances)
+        radii = self._far_ends.geometry.distances(positions).mean(axis=1)
+        straightness = radii * np.sqrt(np.abs(variances[:, 0])) / variances[:, -1]
+        return np.clip(straightness, 1.0, _START_WIDENING)
 
     def _weigh(
         self, seen: Innovations, belief: Belief, variances: Floats, bad: Floats, used: Bools
