@@ -68,14 +68,15 @@ class Recording:
         settings = CalibrationSettings(height=self.run.height)
         return fit_model(self.log, self.anchors, places, settings)[0]
 
-    def locate(self, method='robust'):
+    def locate(self, method='robust', loss=0.0):
+        log = self.log[np.random.default_rng(0).random(len(self.log)) >= loss]
         settings = Settings(method=method, height=self.run.height, rate=2.0)
         if self.run.static:
             solver = StaticLocalizer(self.anchors, settings, self.model)
-            solver.add(self.log)
+            solver.add(log)
             return solver.fixes()
         localizer = Localizer(self.anchors, settings, self.model)
-        return [fix for fixes in replay(localizer, [self.log]) for fix in fixes]
+        return [fix for fixes in replay(localizer, [log]) for fix in fixes]
 
     def score(self, fixes):
         return score_fixes(fixes, self.truth, three_d=self.run.three_d, log=self.log)
@@ -94,22 +95,26 @@ def main(names):
     if 'RANGEFIX_DATA' not in os.environ:
         sys.exit('set RANGEFIX_DATA to the folder of real runs')
     print(f'| run | goal | rangefix | {" | ".join(PEERS)} | the paper (l1) |\n' + '|---' * 6 + '|')
-    scores = {}
+    scores, halved = {}, {}
     for run in (run for run in RUNS if run.name in names or not names):
         recording = Recording(run, os.environ['RANGEFIX_DATA'])
         scores[run.name] = ours = recording.score(recording.locate())
+        halved[run.name] = recording.score(recording.locate(loss=0.5))
         others = [best_of_windows(recording, peer) for peer in PEERS.values()]
         has_enough = len(recording.anchors) >= (6 if run.three_d else 5)
         others.append(recording.score(recording.locate('l1')) if has_enough else None)
         cells = ' | '.join(map(cell, [ours, *others]))
         print(f'| {run.name} | {run.goal[0]:g} / {run.goal[1]:g} | {cells} |', flush=True)
 
-    print('\n| run | with a position | in the 95% ellipse | ellipse / error | beyond protection |')
-    print('|---' * 5 + '|')
+    print(
+        '\n| run | with a position | in the 95% ellipse | ellipse / error | beyond protection '
+        '| half the rows dropped |\n' + '|---' * 6 + '|'
+    )
     for name, score in scores.items():
         print(
             f'| {name} | {score.availability:.0%} | {score.coverage:.0%} '
-            f'| {score.ellipse_m / score.median_m:.1f} | {score.protection_exceeded:.1%} |'
+            f'| {score.ellipse_m / score.median_m:.1f} | {score.protection_exceeded:.1%} '
+            f'| {cell(halved[name])} |'
         )
     print(f'\nMean coverage: {np.mean([score.coverage for score in scores.values()]):.0%}')
 

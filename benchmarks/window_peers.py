@@ -35,10 +35,9 @@ def with_gtsam(anchors, ranges, start, noise):
     huber = gtsam.noiseModel.mEstimator.Huber.Create(1.345)
     robust = gtsam.noiseModel.Robust.Create(huber, gtsam.noiseModel.Isotropic.Sigma(1, noise))
     graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
-    insert = values.insert_point2 if r == 2 else values.insert_point3
-    insert(0, start)
+    values.insert(0, start)
     for key, (anchor, measured) in enumerate(zip(anchors, ranges, strict=True), start=1):
-        insert(key, anchor)
+        values.insert(key, anchor)
         graph.add(prior(key, anchor, gtsam.noiseModel.Isotropic.Sigma(r, 1e-4)))
         graph.add(factor(0, key, measured, robust))
     result = gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()

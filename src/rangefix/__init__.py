@@ -8,6 +8,7 @@ from rangefix.anchors import Anchors, Datum
 from rangefix.errors import InputError
 from rangefix.fix import Fix, Status
 from rangefix.health import AnchorHealth, Health
+from rangefix.io.model_file import read_model, write_model
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
@@ -28,4 +29,6 @@ __all__ = [
     'Settings',
     'Status',
     'locate',
+    'read_model',
+    'write_model',
 ]

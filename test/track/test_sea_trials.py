@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from rssi_over_water import trial
 from sea_trials import sail
 
 from rangefix.sim.scenes import make_scene
@@ -18,6 +19,11 @@ def test_uncertainty_is_honest_and_corruption_is_found(signal):
     assert score.protection_exceeded < 0.01
     assert score.identification.identified > 0.75
     assert score.identification.false_alarms < 0.03
+
+
+def test_a_calibrated_model_gives_honest_ellipses():
+    scores = [trial(antenna_m=0.5, spacing_m=40, seed=seed)[1] for seed in range(2)]
+    assert 0.9 <= np.mean([score.coverage for score in scores]) <= 0.99
 
 
 def test_a_dragged_anchor_is_named_and_costs_little(calm):

@@ -81,6 +81,11 @@ class Channel(ABC):
         biases = self._first_biases + self.calibration.errors[FIRST_BIAS:]
         return np.append(biases, np.zeros(NEIGHBOUR_COLUMNS)) + self.calibration.errors[OFFSET]
 
+    @property
+    def lasting_share(self) -> float:
+        """How much of a link's variance no averaging removes."""
+        return self.noise.persistence
+
     def variances(self, distances: Floats, stated_sigmas: Floats | float = np.nan) -> Floats:
         """Return a clean reading's variance. What is learned tops up what a source states."""
         return self.noise_parts(distances).sum(axis=-1) + np.fmax(stated_sigmas, 0.0) ** 2
@@ -204,6 +209,14 @@ class RssiChannel(Channel):
     @property
     def sensor(self) -> RssiSensor:
         return self._sensor
+
+    @property
+    def lasting_share(self) -> float:
+        """A still target's position takes up much of its shadowing, which then goes unseen."""
+        if self._first is CC2538_DEFAULTS:  # whose spreads are guesses
+            return self.noise.persistence
+        shadowing, fading = self._first.shadowing_db, self._first.fading_db
+        return max(self.noise.persistence, shadowing**2 / (shadowing**2 + fading**2 + 1e-12))
 
     def model_with(self, others: Model) -> Model:
         first, factor = self._first, float(np.sqrt(self.noise.levels[0]))

@@ -120,10 +120,10 @@ class TrackReader:
         to_shared = states.sensitivity[..., : len(calibration.errors)]
         shared = to_shared @ calibration.covariance @ to_shared.swapaxes(1, 2)
 
-        # Residuals show only the part of a lasting error that the position has not absorbed.
-        counts = sound.sum(axis=1, keepdims=True)
-        hidden = np.maximum(counts, r + 1) / np.maximum(counts - r, 1)
-        of_links = hidden * self._channel.noise.persistence * variances + of_far_ends
+        # Residuals show only the part of a lasting error that the state has not absorbed.
+        counts, unknowns = sound.sum(axis=1, keepdims=True), r + (self._channel.own_offset_sd > 0)
+        hidden = np.maximum(counts, unknowns + 1) / np.maximum(counts - unknowns, 1)
+        of_links = hidden * self._channel.lasting_share * variances + of_far_ends
         to_links = states.sensitivity[..., FIRST_BIAS:HOMING_ERROR]
         homing = outer(states.sensitivity[..., HOMING_ERROR])
         return shared + homing + (to_links * of_links[:, None]) @ to_links.swapaxes(1, 2)
