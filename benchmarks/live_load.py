@@ -1,6 +1,6 @@
 """How much a live localizer takes: the real node, on one core, fed over DDS in real time.
 
-    scripts/with-ros python benchmarks/live_load.py [--targets 500 1000] [--seconds 60]
+    scripts/with-ros python benchmarks/live_load.py [--targets 500 1000] [--seconds 40]
 
 Each target is heard by all 12 anchors once a second, in the sea scene with its outliers and
 corrupted nodes. Needs Linux, and a second core for the sender.
@@ -18,8 +18,6 @@ import numpy as np
 import rclpy
 from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message, serialize_message
-from rich.console import Console
-from rich.table import Table
 
 from rangefix import Measurements
 from rangefix.io.anchor_parameters import parameters_of
@@ -170,7 +168,7 @@ def measure(load: Load, duration_s: int) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument('--targets', type=int, nargs='+', default=[500, 1000, 2000, 4000])
-    parser.add_argument('--seconds', type=int, default=60, help='of each load, at least 25')
+    parser.add_argument('--seconds', type=int, default=40, help='of each load, at least 25')
     options = parser.parse_args()
     first, *more = options.targets
     loads = [
@@ -181,14 +179,11 @@ def main() -> None:
         *(Load(f'{count} targets', count) for count in more),
     ]
     os.sched_setaffinity(0, OTHER_CORES or [NODE_CORE])
-    results = []
     for load in loads:
-        with Console(stderr=True).status(load.label):
-            results.append(measure(load, max(options.seconds, 25)))
-    table = Table(*results[0])
-    for result in results:
-        table.add_row(*result.values())
-    Console(width=130).print(table)
+        result = measure(load, max(options.seconds, 25))
+        if load is loads[0]:
+            print(f'| {" | ".join(result)} |\n' + '|---' * len(result) + '|')
+        print(f'| {" | ".join(result.values())} |', flush=True)
 
 
 if __name__ == '__main__':

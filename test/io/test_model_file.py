@@ -55,7 +55,7 @@ def path(tmp_path):
     return tmp_path / 'model.yaml'
 
 
-@pytest.mark.parametrize('encoding', ['utf-8', 'utf-8-sig', 'utf-16'])
+@pytest.mark.parametrize('encoding', ['utf-8', 'utf-8-sig', 'utf-16', 'cp1252'])
 def test_version_1_opens(path, encoding):
     path.write_text(VERSION_1, encoding=encoding)
     assert read_model(path) == MEANING
@@ -96,21 +96,27 @@ def test_numpy_values_are_written_as_plain_ones(path):
         ('scale: 1.07', 'scale: [1]', 'not a list'),
         ('scale: 1.07', 'scael: 1.07', "unknown key 'ranges.scael'"),
         ('  noise_m: 0.5\n', '', 'ranges.noise_m is missing'),
-        ('no: -0.5', '007: -0.5', "'007' is given twice"),
+        ('no: -0.5', '007: -0.5', 'line 10: 007 is given twice'),
         ('exponent: 3.47', 'exponent: -2', 'rssi.exponent must be a number from 0.1'),
         ('log-distance', 'okumura', 'log-distance or two-ray'),
-        ('  offset_m', '\toffset_m', 'line 5: not valid YAML'),
+        ('  offset_m', '\toffset_m', 'line 5: .* use spaces, not tabs'),
         (VERSION_1, '', "'key: value'"),
-        (VERSION_1, '{"format": ', 'line 1: not valid JSON'),
-        (VERSION_1, '\x01\x02', 'neither YAML nor JSON'),
+        (VERSION_1, '{"format": ', 'line 1: expected the node content'),
+        (VERSION_1, '\x01\x02', 'is not'),
     ],
 )
 def test_a_bad_file_is_refused_with_the_cause(path, old, new, message):
     path.write_text(VERSION_1.replace(old, new), encoding='utf-8')
-    with pytest.raises(InputError, match=f'model.yaml: .*{message}'):
+    with pytest.raises(InputError, match=f'model.yaml.*{message}'):
         read_model(path)
 
 
 def test_a_missing_file_is_named(path):
-    with pytest.raises(InputError, match=r'model\.yaml: cannot be read: No such file'):
+    with pytest.raises(InputError, match=r'model\.yaml: No such file'):
+        read_model(path)
+
+
+def test_a_huge_file_is_refused(path):
+    path.write_text(('#' * 1023 + '\n') * 17_000)
+    with pytest.raises(InputError, match='the limit is 16 MiB'):
         read_model(path)

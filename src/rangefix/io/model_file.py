@@ -12,7 +12,8 @@ import yaml
 
 from rangefix.errors import InputError
 from rangefix.io.atomic import open_output
-from rangefix.limits import MAX_METRES, MAX_MODEL_BYTES
+from rangefix.io.yaml_file import read_yaml
+from rangefix.limits import MAX_METRES
 from rangefix.model import Model, RangeModel, RssiModel
 from rangefix.radio.path_loss import LogDistance, PathLoss, TwoRay
 
@@ -39,8 +40,9 @@ def write_model(model: Model, path: str | Path) -> None:
 
 def read_model(path: str | Path) -> Model:
     """Read a model file of any version so far, as YAML or JSON whatever its name."""
+    document = read_yaml(path)
     try:
-        return _model(_Section(_parse(Path(path)), ''))
+        return _model(_Section(document, ''))
     except InputError as error:
         raise InputError(f'{path}: {error}') from None
 
@@ -168,43 +170,3 @@ class _Section:
         for key in self._content:
             known = ', '.join(self._known)
             raise InputError(f'unknown key {self._prefix + key[:40]!r}; the keys here are {known}')
-
-
-def _parse(path: Path) -> Any:
-    """Read every scalar as text, so that an id such as 007 or no stays what it is."""
-    try:
-        with path.open('rb') as file:
-            raw = file.read(MAX_MODEL_BYTES + 1)
-        if len(raw) > MAX_MODEL_BYTES:
-            raise InputError(f'a model file may hold at most {MAX_MODEL_BYTES >> 20} MiB')
-        text = raw.decode(json.detect_encoding(raw))
-        if text.lstrip().startswith('{'):
-            return json.loads(text, parse_int=str, parse_float=str, object_pairs_hook=_unique)
-        return yaml.load(text, _TextLoader)
-    except OSError as error:
-        raise InputError(f'cannot be read: {error.strerror}') from None
-    except UnicodeDecodeError:
-        raise InputError('not UTF-8 text; save it as UTF-8') from None
-    except json.JSONDecodeError as error:
-        raise InputError(f'line {error.lineno}: not valid JSON: {error.msg}') from None
-    except yaml.MarkedYAMLError as error:
-        line = f'line {error.problem_mark.line + 1}: ' if error.problem_mark else ''
-        raise InputError(f'{line}not valid YAML: {error.problem}') from None
-    except (yaml.YAMLError, RecursionError):
-        raise InputError('not a model file: it is neither YAML nor JSON') from None
-
-
-def _unique(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
-    mapping = {}
-    for key, value in pairs:
-        if not isinstance(key, str):
-            raise InputError('a key must be plain text')
-        if key in mapping:
-            raise InputError(f'{key[:40]!r} is given twice')
-        mapping[key] = value
-    return mapping
-
-
-class _TextLoader(yaml.BaseLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        return _unique(self.construct_pairs(node, deep=True))

@@ -8,6 +8,7 @@ import yaml
 
 from rangefix.errors import InputError
 from rangefix.io.text_file import as_western, read_lines
+from rangefix.limits import MAX_YAML_CHARACTERS
 
 _log = logging.getLogger(__name__)
 
@@ -26,13 +27,9 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def read_yaml(path: Path | str) -> Any:
-    """Nested dicts and lists of text, or None for an empty file."""
+    """Nested dicts and lists of text, or None for an empty file. JSON is read too."""
     try:
-        saved = '\n'.join(line for block in read_lines(path) for line in block)
-        if (text := as_western(saved)) != saved:
-            _log.warning('%s is not UTF-8, so it is read as cp1252: check its ids', path)
-        # Text copied from a web page brings no-break spaces along.
-        return yaml.load(text.replace('\xa0', ' '), Loader=_TextLoader)
+        return yaml.load(_text_of(path), Loader=_TextLoader)
     except OSError as error:
         raise InputError(f'{path}: {error.strerror}') from None
     except yaml.MarkedYAMLError as error:
@@ -41,3 +38,17 @@ def read_yaml(path: Path | str) -> Any:
         raise InputError(f'{path}, line {line}: {error.problem}{hint}') from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f'{path} is not YAML') from None
+
+
+def _text_of(path: Path | str) -> str:
+    lines, size = [], 0
+    for block in read_lines(path):
+        lines += block
+        if (size := size + sum(map(len, block)) + len(block)) > MAX_YAML_CHARACTERS:
+            raise InputError(f'{path} is too large: the limit is {MAX_YAML_CHARACTERS >> 20} MiB')
+    saved = '\n'.join(lines)
+    if (text := as_western(saved)) != saved:
+        _log.warning('%s is not UTF-8, so it is read as cp1252: check its ids', path)
+    if text.lstrip().startswith('{'):
+        text = text.replace('\t', ' ')  # JSON may be indented with tabs, unlike YAML
+    return text.replace('\xa0', ' ')  # text copied from a web page brings no-break spaces along
