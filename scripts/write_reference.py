@@ -5,12 +5,14 @@ python scripts/write_reference.py
 
 import inspect
 from dataclasses import fields
+from enum import Enum
 from pathlib import Path
 
 import typer.main
 
 import rangefix
 from rangefix.cli.main import COMMANDS, build_app
+from rangefix.cli.source import LogOptions
 from rangefix.io.mapping import RangeMapping
 from rangefix.nodes import (
     adapter_interface,
@@ -21,7 +23,7 @@ from rangefix.nodes import (
     player_interface,
     simulator_interface,
 )
-from rangefix.radio.port_settings import PortSettings
+from rangefix.radio.port_settings import PortSettings, SenderFilter
 from rangefix.sim.settings import SceneSettings
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -34,15 +36,15 @@ _INTRODUCTION = """\
 It covers [commands](#commands), [nodes](#nodes), [messages](#messages) and
 [shared settings](#shared-settings). The Python interface is on [its own page](python.md).
 """
-_SHARED = {'Engine': rangefix.Settings, 'Scene': SceneSettings}
-_NODES = {
+_SHARED = {'Engine': rangefix.Settings, 'Scene': SceneSettings, 'Log': LogOptions}
+NODES = {
     'localizer': (
         localizer_interface,
         [localizer_interface.LocalizerSettings, rangefix.Settings],
         localizer_interface.ANCHOR_PARAMETERS,
     ),
     'simulator': (simulator_interface, [simulator_interface.SimulatorSettings, SceneSettings], {}),
-    'bridge': (bridge_interface, [PortSettings], bridge_interface.PORT_PARAMETERS),
+    'bridge': (bridge_interface, [PortSettings, SenderFilter], bridge_interface.PORT_PARAMETERS),
     'emulated_radios': (
         emulated_radios_interface,
         [emulated_radios_interface.EmulatorSettings, SceneSettings],
@@ -76,6 +78,8 @@ def _commands():
 def _option(option):
     is_flag = option.opts[0].startswith('-')
     names = [*option.opts, *option.secondary_opts] if is_flag else [option.name.upper()]
+    if is_flag and option.metavar:
+        names[-1] += f' {option.metavar}'
     default = 'required' if option.required else _value(option.default)
     return ', '.join(f'`{name}`' for name in names), default, option.help or ''
 
@@ -83,7 +87,7 @@ def _option(option):
 def _nodes():
     yield '## Nodes\n'
     yield 'All are executables of the package `rangefix_ros`.\n'
-    for name, (interface, kinds, others) in _NODES.items():
+    for name, (interface, kinds, others) in NODES.items():
         yield f'### {name}\n'
         topics = (
             (f'`{t.name}`', f'`{t.type}`', t.role + ', kept for latecomers' * t.latched, t.help)
@@ -131,6 +135,8 @@ def _settings(kind):
 def _value(value):
     if value is None or value in ('', (), []):
         return ''
+    if isinstance(value, Enum):
+        value = value.value
     if isinstance(value, tuple | list):
         return f'`[{", ".join(map(str, value))}]`'
     return f'`{str(value).lower() if isinstance(value, bool) else value}`'

@@ -1,0 +1,78 @@
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import write_reference
+
+import rangefix
+from rangefix import paper
+from rangefix.cli.main import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').glob('*.md'))]
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding='utf-8')
+
+
+def blocks(page, language):
+    return re.findall(rf'^```{language}\n(.*?)^```', text_of(page), re.MULTILINE | re.DOTALL)
+
+
+def prose_of(page):
+    return re.sub(r'^```.*?^```', '', text_of(page), flags=re.MULTILINE | re.DOTALL)
+
+
+def heading_links(page):
+    headings = re.findall(r'^#+ (.*)', prose_of(page), re.MULTILINE)
+    return {re.sub(r'[^\w\- ]', '', heading.lower()).replace(' ', '-') for heading in headings}
+
+
+def test_the_reference_is_what_the_code_declares():
+    assert text_of('docs/reference.md') == write_reference.reference(), (
+        'run python scripts/write_reference.py'
+    )
+
+
+def test_the_reference_has_every_node_that_is_installed():
+    installed = re.search(r'foreach\(node (.*)\)', text_of('CMakeLists.txt'))[1].split()
+    assert sorted(write_reference.NODES) == sorted(installed)
+
+
+@pytest.mark.parametrize('page', PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r'\]\((?!https://)([^)]+)\)', prose_of(page)):
+        name, _, heading = link.partition('#')
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not heading or heading in heading_links(target), link
+
+
+def test_the_readme_lists_every_page():
+    assert [p.name for p in PAGES[1:] if f'(docs/{p.name})' not in text_of('README.md')] == []
+
+
+def test_every_public_name_is_documented():
+    text = text_of('docs/python.md')
+    names = [*rangefix.__all__, *paper.__all__]
+    assert [name for name in names if not re.search(rf'`{name}\b', text)] == []
+
+
+@pytest.mark.parametrize('page', ['README.md', 'docs/python.md'])
+def test_python_examples_print_what_they_say(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = '\n'.join(blocks(page, 'python'))
+    exec(code, {})
+    promised = re.findall(r'print\(.*\)  # (.*)', code)
+    assert promised and capsys.readouterr().out.splitlines() == promised
+
+
+@pytest.mark.parametrize('page', ['README.md', 'docs/rssi.md', 'docs/simulator.md'])
+def test_the_walk_through_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = next(block for block in blocks(page, 'sh') if 'rangefix simulate' in block)
+    for line in script.splitlines():
+        if line.startswith('rangefix '):
+            assert main(shlex.split(line, comments=True)[1:]) == 0, line
