@@ -6,6 +6,7 @@ the noise in what is left.
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -179,6 +180,7 @@ def _with_noise(
     )
 
 
+@lru_cache(maxsize=8)
 def _kept_variance(mixture: Mixture) -> float:
     """Return what is left of Gaussian noise once its tails are weighed down as outliers."""
     weights = np.exp(-0.5 * _NORMAL**2) * mixture.inlier_probability(_NORMAL)

@@ -1,6 +1,7 @@
 """The anchors as the maths sees them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Geometry:
     def dimensions(self) -> int:
         return self.anchors.shape[-1]
 
-    @property
+    @cached_property
     def size(self) -> float:
         """The root mean square distance of the anchors from the centre."""
         return float(np.sqrt(np.nansum(self.anchors**2) / max(self.anchors[..., 0].size, 1)))
