@@ -13,7 +13,7 @@ def generate_launch_description() -> LaunchDescription:
             argument('use_sim_time', 'false', 'Take the time from /clock.'),
             argument('anchors_file', '', 'An anchors file, as the command line takes.'),
             argument('model', '', 'A model file to start from.'),
-            node('localizer', 'use_sim_time', 'anchors_file', 'model'),
             *viewer_and_recorder(LaunchConfiguration('use_sim_time')),
+            node('localizer', 'use_sim_time', 'anchors_file', 'model'),
         ]
     )

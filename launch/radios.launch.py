@@ -24,11 +24,11 @@ def generate_launch_description() -> LaunchDescription:
             argument('localize', 'true', 'Start the localizer. Only one host needs it.'),
             argument('anchors_file', '', 'An anchors file, as the command line takes.'),
             argument('model', '', 'A model file from rangefix calibrate.'),
+            *viewer_and_recorder(use_sim_time=False),
             GroupAction([node('emulated_radios')], condition=IfCondition(emulated)),
             node('bridge'),
             GroupAction(
                 [node('localizer', 'anchors_file', 'model')], condition=IfCondition(localize)
             ),
-            *viewer_and_recorder(use_sim_time=False),
         ]
     )

@@ -13,8 +13,8 @@ def generate_launch_description() -> LaunchDescription:
             argument('model', '', 'A model file to start from.'),
             argument('speed', '', 'How fast to play; 1 is real time.'),
             argument('loop', '', 'Start again at the end.'),
+            *viewer_and_recorder(use_sim_time=True),
             node('localizer', 'anchors_file', 'model', use_sim_time=True, range_topics=['ranges']),
             node('player', 'log', 'speed', 'loop'),
-            *viewer_and_recorder(use_sim_time=True),
         ]
     )

@@ -26,6 +26,17 @@ def test_simulation(ros, arguments):
     assert process.stop() == 0 and process.output.count('finished cleanly') == 2
 
 
+def test_a_missing_rviz_is_named_and_the_nodes_run_and_stop(ros):
+    from ament_index_python import has_resource
+
+    if has_resource('packages', 'rviz2'):
+        pytest.skip('RViz is installed')
+    messages = ros.listen('fixes', 'rangefix_ros/msg/FixArray')
+    process = ros.launch('simulation.launch.py', 'rviz:=true')
+    ros.until(lambda: has_positions(messages), 'fixes')
+    assert process.stop() == 0 and 'without RViz' in process.output
+
+
 def test_localizer(ros, tmp_path):
     (tmp_path / 'mine.yaml').write_text(
         '/**: {ros__parameters: {anchors: {ids: [12], 12: {position: [0, 10.5]}}}}'

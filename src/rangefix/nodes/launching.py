@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from ament_index_python import has_resource
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.launch_context import LaunchContext
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
@@ -14,13 +15,16 @@ from launch_ros.substitutions import FindPackageShare
 
 from rangefix.io.messages import PACKAGE
 
+_FLAG_VALUES = ['true', 'false', 'True', 'False']
+
 
 def config_file(name: str) -> PathJoinSubstitution:
     return PathJoinSubstitution([FindPackageShare(PACKAGE), 'config', name])
 
 
 def argument(name: str, default: Any, help: str) -> DeclareLaunchArgument:
-    return DeclareLaunchArgument(name, default_value=default, description=help)
+    choices = _FLAG_VALUES if default in ('true', 'false') else None
+    return DeclareLaunchArgument(name, default_value=default, description=help, choices=choices)
 
 
 def common_arguments(params_file: str) -> list[DeclareLaunchArgument]:
@@ -56,7 +60,10 @@ def node(executable: str, *passed_on: str, **parameters: Any) -> OpaqueFunction:
 
 
 def viewer_and_recorder(use_sim_time: Any) -> list[Any]:
-    """The arguments `rviz` and `record`, and what they start."""
+    """The arguments `rviz` and `record`, and what they start.
+
+    List these before the nodes: a bad argument ends the launch without stopping what has started.
+    """
 
     def record(context: LaunchContext) -> list[ExecuteProcess]:
         if not (folder := context.launch_configurations['record']):
@@ -69,16 +76,22 @@ def viewer_and_recorder(use_sim_time: Any) -> list[Any]:
             command.append('--use-sim-time')  # so that the bag's times are those of its stamps
         return [ExecuteProcess(cmd=command, output='screen')]
 
+    def view(context: LaunchContext) -> list[Node | LogInfo]:
+        if not has_resource('packages', 'rviz2'):
+            return [LogInfo(msg='going on without RViz: sudo apt install ros-$ROS_DISTRO-rviz2')]
+        return [
+            Node(
+                package='rviz2',
+                executable='rviz2',
+                namespace=LaunchConfiguration('namespace'),
+                arguments=['--display-config', config_file('rangefix.rviz')],
+                parameters=[{'use_sim_time': use_sim_time}],
+            )
+        ]
+
     return [
-        argument('rviz', 'false', 'Open RViz.'),
+        argument('rviz', 'false', 'Open RViz, if it is installed.'),
         argument('record', '', 'Record all topics into this new bag folder.'),
         OpaqueFunction(function=record),
-        Node(
-            package='rviz2',
-            executable='rviz2',
-            namespace=LaunchConfiguration('namespace'),
-            arguments=['--display-config', config_file('rangefix.rviz')],
-            parameters=[{'use_sim_time': use_sim_time}],
-            condition=IfCondition(LaunchConfiguration('rviz')),
-        ),
+        OpaqueFunction(function=view, condition=IfCondition(LaunchConfiguration('rviz'))),
     ]
