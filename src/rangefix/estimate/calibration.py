@@ -37,6 +37,8 @@ class Calibration:
     anchor_bias_m: Floats
     outlier_share: float = 0.0
     """Of the links that it was fitted to."""
+    kurtosis: float = 3.0
+    """Of the errors that it takes for noise. Far above 3, they are outliers and much less noise."""
 
 
 def calibrate(
@@ -82,7 +84,7 @@ def calibrate(
         if not is_falling and step.reweighing(sensor, errors) <= tolerance:
             break
     outliers = 1 - float(step.weights.sum() / links.counts.sum())
-    return Calibration(_cautious(sensor, freedom), biases, outliers)
+    return Calibration(_cautious(sensor, freedom), biases, outliers, step.kurtosis(errors))
 
 
 class _Linearised:
@@ -128,6 +130,12 @@ class _Linearised:
             np.einsum('nip,p->ni', absorbed, mix),
             (mix @ flat).reshape(sigmas.T.shape).T * sigmas,
         )
+
+    def kurtosis(self, errors: Floats) -> float:
+        """Return that of the `errors` left, allowing for how much of each the fit absorbs."""
+        squares, shares = (errors / self.misfit.sigmas) ** 2, self.redundancies
+        expected = (shares**2).sum() * (squares.sum() / (shares.sum() + 1e-9)) ** 2
+        return float((squares**2).sum() / (expected + 1e-100))
 
     def reweighing(self, sensor: RangeSensor, errors: Floats) -> float:
         """Return the share of the weights that a new `sensor` and `errors` would change."""

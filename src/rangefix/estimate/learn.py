@@ -23,6 +23,7 @@ _SPARE_LINKS_SAMPLED = 1500
 _SPARE_LINKS_SEARCHED = 40
 _PATIENT_STEPS = 5
 _FEW_OUTLIERS, _MOST_OUTLIERS = 0.06, 0.4
+_HEAVY_TAILS = 3.3
 _SCEPTIC = Mixture(outlier_share=0.05)
 """Slow to believe in outliers: among few links, some always agree closely by chance."""
 _CREDULOUS = Mixture(outlier_share=0.25)
@@ -58,10 +59,13 @@ def learn_range_sensor(
     positions = np.asfortranarray(lesson.plain[:, 0])
     sensor, positions[searched] = lesson.search(searched, Mixture(), steps=1)
     learned = lesson.calibrate(links, positions, sensor)
-    if learned.outlier_share > _FEW_OUTLIERS and len(searched) < len(rows):
+    has_outliers = learned.outlier_share > _FEW_OUTLIERS
+    if (has_outliers or learned.kurtosis > _HEAVY_TAILS) and len(searched) < len(rows):
         searched = spread_sample(spare[rows], 10 * _SPARE_LINKS_SEARCHED)
         sensor, positions = lesson.search(searched, _CREDULOUS, _PATIENT_STEPS)
-        learned = lesson.calibrate(links.take(searched), positions, sensor)
+        again = lesson.calibrate(links.take(searched), positions, sensor)
+        if has_outliers or lesson.noise(again) < lesson.noise(learned) / 2:
+            learned = again
     share = float(np.clip(learned.outlier_share, Mixture.outlier_share, _MOST_OUTLIERS))
     return replace(learned.sensor, mixture=Mixture(outlier_share=share))
 
@@ -97,6 +101,10 @@ class _Lesson:
         start = Calibration(sensor, np.zeros(self._anchor_count))
         least = None if self._noise else least_noise(self._size)
         return calibrate(links, positions, start, least_noise=least, common=self._common)
+
+    def noise(self, calibration: Calibration) -> float:
+        """Return the standard deviation of a typical range."""
+        return float(calibration.sensor.sigma(np.array(self._typical)))
 
     def _half_growing(self, level: float) -> RangeSensor:
         """Return a noise of `level` times the layout's size, half of which grows with distance."""
