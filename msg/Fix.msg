@@ -13,7 +13,7 @@ string target
 # One of the constants above. Corruption is a separate question.
 string status
 
-# Why the status is not OK, in plain words.
+# Why there is no fix, in plain words.
 string reason
 
 # 3 where z is solved for. With 2, z is the known height or 0, and its covariance entries are 0.

@@ -80,7 +80,7 @@ def test_a_survey_at_short_range_does_not_make_the_radio_deaf():
     assert fit_line(distances, rssi=-40 - 20 * np.log10(distances)).rssi.sensitivity_dbm == -97
 
 
-@pytest.mark.parametrize('count', [1, 50])
+@pytest.mark.parametrize('count', [10, 50])
 def test_a_survey_at_one_distance_is_called_too_small(caplog, count):
     model = fit_line(np.full(count, 10.0), rssi=-60.0).rssi
     assert 'too small' in caplog.text

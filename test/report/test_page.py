@@ -93,14 +93,14 @@ def test_a_dragged_anchor_is_the_first_finding_and_errors_need_a_truth():
     scene = make_scene(drag=25, drag_time=0, corrupted_share=0, target_count=12)
     trial = trial_of(scene.anchors, *record(scene, 30))
     assert sentences(trial)[0].startswith('Anchor A1 was suspect')
-    assert 'Errors against the truth' in render_page(trial, 'run')
+    assert 'Errors against the truth' in render_page(trial, 'run').html
 
 
 def test_ids_stay_text_and_the_page_needs_nothing_else():
     targets = ['<script>alert(1)</script>', '"><img src=x onerror=y>', r'$\frac{a$', '浮标']
     anchors = ['--></svg><u>', '{{7*7}}', '$x^$', 'a&amp;b', "' onclick='y", 'bell\x07']
     log = still_log({name: (20 * n + 10, 40) for n, name in enumerate(targets)}, anchors, 4)
-    page = Page(render_page(trial_of(Anchors(anchors, LAYOUT), log), '<u>', ['<img src=x>']))
+    page = Page(render_page(trial_of(Anchors(anchors, LAYOUT), log), '<u>', ['<img src=x>']).html)
 
     assert page.tags.count('script') == 1
     assert not {'img', 'u', 'link', 'iframe'} & set(page.tags)
@@ -112,13 +112,13 @@ def test_ids_stay_text_and_the_page_needs_nothing_else():
 
 def test_a_clean_run_says_so():
     trial = trial_of(Anchors(IDS, LAYOUT), still_log({'buoy': (30, 40)}))
-    assert 'Nothing went wrong' in render_page(trial, 'run')
+    assert 'Nothing went wrong' in render_page(trial, 'run').html
 
 
 def test_a_run_with_no_position_still_gets_a_page():
     log = still_log({'buoy': (30, 40)}, seconds=3)
     truth = Truth(np.zeros(1), np.array(['buoy'], dtype=object), np.array([[30.0, 40.0]]))
-    html = render_page(trial_of(Anchors(IDS, LAYOUT), log[log.anchor == 'A1'], truth), 'run')
+    html = render_page(trial_of(Anchors(IDS, LAYOUT), log[log.anchor == 'A1'], truth), 'run').html
     assert 'No target could be located' in html
     assert 'Nothing was ever heard from A2, A3, A4, A5 and A6.' in html
     assert 'Nothing could be compared with the truth' in html

@@ -3,11 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from rangefix.cli.console import say
 from rangefix.cli.options import AnchorsOption, DatumOption, LogArgument
 from rangefix.cli.source import LogOptions, open_log
+from rangefix.errors import InputError
 from rangefix.io.anchor_file import read_anchors
 from rangefix.io.atomic import check_output
 from rangefix.io.model_file import write_model
@@ -60,9 +62,14 @@ def calibrate(
     known = read_truth(truth, moored.datum, reading)
     stays_put = len(set(known.target)) == len(known)
     rows = Measurements.concatenate(list(open_log(log, reading, moored, stays_put)))
-    model, surveys = fit_model(
-        rows, moored, true_positions(known, rows.time, rows.target), settings
-    )
+    positions = true_positions(known, rows.time, rows.target)
+    if np.isnan(positions).all() and not set(rows.target).isdisjoint(known.target):
+        raise InputError(
+            f'no reading has a truth at its time: the log runs from {rows.time.min():.1f} to '
+            f'{rows.time.max():.1f} s, the truth from {known.time.min():.1f} to '
+            f'{known.time.max():.1f} s'
+        )
+    model, surveys = fit_model(rows, moored, positions, settings)
 
     write_model(model, output)
     if plot:

@@ -58,7 +58,7 @@ def locate(
 
     printing = output is None or str(output) == STANDARD_STREAM
     engine, steps = run_engine(readings, layout, settings, first_model, static, printing)
-    summary = RunSummary()
+    summary = RunSummary(solves_z=settings.height is None)
     write(map(summary.count, steps))
     if save_model:
         write_model(engine.model, save_model)

@@ -40,7 +40,8 @@ DatumOption = Annotated[
     typer.Option(
         parser=lambda text: _datum(text),
         metavar='LAT,LON[,ALT]',
-        help='Origin of x, y and z. By default it is under the anchor whose id sorts first.',
+        help='Origin of x, y and z. By default it is under the anchor whose id sorts first; '
+        'evaluate takes it from the fixes.',
     ),
 ]
 

@@ -14,6 +14,7 @@ from rangefix.cli.run import run_engine
 from rangefix.cli.source import LogOptions, open_log
 from rangefix.io.anchor_file import read_anchors
 from rangefix.io.atomic import check_output, open_output
+from rangefix.io.ids import printable
 from rangefix.io.model_file import read_model
 from rangefix.io.text_file import display_name
 from rangefix.io.truth_file import read_truth
@@ -52,7 +53,10 @@ def report(
         engine, steps = run_engine(readings, layout, settings, first_model, static)
         trial = Trial.run(engine, steps, layout, Measurements.concatenate(list(readings)), known)
     with progress('Drawing'), open_output(output) as stream:
-        stream.write(render_page(trial, display_name(Path(*log.parts[-2:])), warnings))
+        page = render_page(trial, display_name(Path(*log.parts[-2:])), warnings)
+        stream.write(page.html)
+    for finding in page.findings:
+        say(printable(finding))
     say(f'Wrote {output}.')
 
 

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 from rangefix.anchors import Anchors
 from rangefix.cli.console import progress
-from rangefix.errors import InputError
+from rangefix.cli.log_checks import check_log
 from rangefix.fix import Fix
 from rangefix.io.time_order import OrderedLog
 from rangefix.measurements import Measurements
 from rangefix.model import Model
-from rangefix.report.summary import listing
 from rangefix.settings import Settings
 from rangefix.track.localizer import Localizer
 from rangefix.track.replay import replay
@@ -27,21 +26,12 @@ def run_engine(
     printing: bool = False,
 ) -> tuple[Localizer | StaticLocalizer, Iterator[list[Fix]]]:
     """Give the engine, and its fixes step by step. It runs as those are taken."""
-    _check_anchors_heard(log, anchors)
+    check_log(log, anchors, static)
     if static:
         solver = StaticLocalizer(anchors, settings, model)
         return solver, _solved(solver, log)
     localizer = Localizer(anchors, settings, model)
     return localizer, replay(localizer, _with_progress(log, printing))
-
-
-def _check_anchors_heard(log: OrderedLog, anchors: Anchors) -> None:
-    if len(log) and log.anchor_ids.isdisjoint(anchors.ids):
-        heard = sorted(log.anchor_ids)
-        raise InputError(
-            f'the log names none of the anchors: it has {listing(list(map(repr, heard)))}, and '
-            f'the anchors are {listing(list(map(repr, anchors.ids)))}. Ids must match exactly'
-        )
 
 
 def _solved(solver: StaticLocalizer, log: OrderedLog) -> Iterator[list[Fix]]:

@@ -9,6 +9,7 @@ from rangefix.health import Health
 from rangefix.io.ids import join_ids
 from rangefix.io.time_order import OrderedLog
 from rangefix.model import Model
+from rangefix.report.advice import level_anchors, poor_fit
 from rangefix.report.summary import as_lines, describe_model, listing
 
 _MOST_NAMED = 5
@@ -17,7 +18,8 @@ _MOST_NAMED = 5
 class RunSummary:
     """Counts fixes as they pass, and keeps none."""
 
-    def __init__(self) -> None:
+    def __init__(self, solves_z: bool):
+        self._solves_z = solves_z
         self._statuses: Counter[Status] = Counter()
         self._reasons: Counter[tuple[Status, str]] = Counter()
         self._fixes: Counter[str] = Counter()
@@ -42,6 +44,7 @@ class RunSummary:
             'readings': _describe_readings(log, health),
             'fixes': self._describe_fixes(),
             **dict(self._explanations()),
+            **({'hint': hint} if (hint := self._hint(anchors, model)) else {}),
             'corrupted': self._describe_corrupted(),
             **dict(_anchor_lines(health)),
             **describe_model(model),
@@ -65,11 +68,17 @@ class RunSummary:
             ]
             if reasons:
                 yield status.value, '; '.join(reasons[:3])
-        if any('units' in reason for _, reason in self._reasons):
-            yield (
-                'hint',
-                'name the unit with --unit, or in a header, as in "range (mm)" or "x (mm)"',
-            )
+
+    def _hint(self, anchors: Anchors, model: Model) -> str:
+        reasons = ' '.join(reason for _, reason in self._reasons)
+        if 'degrees' in reasons:
+            return "call the anchors' columns lat and lon"
+        if 'units' in reasons:
+            return 'name the unit with --unit, or in a header, as in "range (mm)" or "x (mm)"'
+        is_often_ambiguous = self._statuses[Status.AMBIGUOUS] > 0.1 * self._statuses.total()
+        if is_often_ambiguous and self._solves_z and (level := level_anchors(anchors)):
+            return level
+        return poor_fit(anchors, model)
 
     def _describe_corrupted(self) -> str:
         nodes = []

@@ -27,6 +27,7 @@ _SPARE_LINKS_SAMPLED = 60
 _FITS_WELL = 0.1
 _FITS_AT_ALL = 0.3
 _ODDS_NEEDED = 1e3
+_DEGREES_RATIO = 1e4  # between the 1e3 of millimetres and the 1e5 metres of a degree
 
 
 def unit_hint(geometry: Geometry, ranges: Floats) -> str:
@@ -36,6 +37,8 @@ def unit_hint(geometry: Geometry, ranges: Floats) -> str:
     if not len(rows):
         return ''
     geometry, ranges = geometry.take(rows), ranges[rows]
+    if _are_degrees(geometry, ranges):
+        return 'the anchors seem to be in degrees: units must be metres'
     as_given = _misfit(geometry, ranges)
     if as_given < _FITS_WELL:
         return ''
@@ -45,6 +48,14 @@ def unit_hint(geometry: Geometry, ranges: Floats) -> str:
     is_better = gain * min(factor, 1.0) > 1.5 and gain > 3 and converted < _FITS_AT_ALL
     is_sure = np.log(gain) * spare[rows].sum() > np.log(_ODDS_NEEDED)
     return f'{_MISTAKES[factor]}: units must be metres' if is_better and is_sure else ''
+
+
+def _are_degrees(geometry: Geometry, ranges: Floats) -> bool:
+    """One target's ranges cannot differ by more than the anchors lie apart."""
+    level = geometry.anchors[..., :2]
+    spread = middle(np.nanmedian(ranges, axis=1) - np.nanmin(ranges, axis=1))
+    is_on_globe = np.abs(geometry.centre[:2]).max() <= 360
+    return bool(is_on_globe and 0 < _DEGREES_RATIO * np.nanmax(np.abs(level)) < spread)
 
 
 def _misfit(geometry: Geometry, ranges: Floats) -> float:

@@ -27,7 +27,10 @@ class Area:
             raise InputError("the polygon's edges cross: list its corners in order around it")
         self._inner = self._polygon.buffer(-_MIN_WIDTH_M / 4, join_style='mitre')
         if self._inner.is_empty:
-            raise InputError(f'the area must be at least {_MIN_WIDTH_M} m wide')
+            raise InputError(
+                f'the area must be at least {_MIN_WIDTH_M} m wide. For degrees, give a polygon as '
+                'a table of lat,lon'
+            )
         shapely.prepare(self._polygon)
 
     @classmethod

@@ -23,7 +23,6 @@ _WILD_DENSITY = 0.03 / 60  # 3% of the readings may fall anywhere within 60 dB
 _DEAFEST_DBM = -85.0  # no radio in use loses packets that are stronger
 _DEEPEST_CUT = 2.0  # in σ. Unbounded, any readings could pass for the tail of a far lower mean
 _USELESS_FACTOR = 3.0
-_FEWEST_SPOTS, _LEAST_SPAN = 6, 2.0
 
 
 @dataclass(frozen=True)
@@ -60,13 +59,6 @@ def fit_rssi(
         raise InputError(f'the sensitivity cannot be {floor_dbm:g} dBm: many readings are weaker')
     families = _FAMILIES.values() if path_loss == 'auto' else [_FAMILIES[path_loss]]
     best = min((_fit(survey, family, floor_dbm) for family in families), key=lambda f: f.misfit)
-    nearest, farthest = np.quantile(survey.distance, [0.02, 0.98])
-    if survey.spots < _FEWEST_SPOTS or farthest < _LEAST_SPAN * nearest:
-        _log.warning(
-            'the survey is too small to show how RSSI falls with distance: it has %d links or '
-            'places, from %.3g to %.3g m. Add more, both nearer and farther.',
-            *(survey.spots, nearest, farthest),
-        )
     if best.range_factor > _USELESS_FACTOR:
         _log.warning(
             'RSSI says %s about range in this survey: %s. Check that the ids in the log match '

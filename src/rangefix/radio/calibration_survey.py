@@ -15,7 +15,8 @@ from rangefix.measurements import Measurements
 _log = logging.getLogger(__name__)
 
 _PLAUSIBLE = {'range': (-10.0, MAX_METRES), 'rssi': (-200.0, 40.0)}
-_ENOUGH_ROWS = 100_000
+_FEWEST_ROWS, _ENOUGH_ROWS = 10, 100_000
+_FEWEST_SPOTS, _LEAST_SPAN = 6, 2.0
 _PLACE_SIZE = 0.2  # of the typical distance to an anchor
 
 
@@ -75,6 +76,7 @@ def make_survey(
     sent = np.zeros(place.max() + 1)
     np.maximum.at(sent, place, np.bincount(spot)[spot])
     weight = 1 / sent[place]
+    _check_size(kind, distance, int(spot.max()) + 1)
     return Survey(
         anchor_ids=np.array(anchors.ids, dtype=object)[heard_by],
         target_ids=target_ids.astype(object),
@@ -98,6 +100,20 @@ def _usable_rows(kind: str, usable: Bools, checks: dict[str, Bools]) -> Ints:
     if problems:
         _log.warning('%s readings left out: %s', kind, '; '.join(problems))
     return np.flatnonzero(usable)
+
+
+def _check_size(kind: str, distances: Floats, spots: int) -> None:
+    if len(distances) < _FEWEST_ROWS:
+        raise InputError(
+            f'{len(distances)} {kind} reading(s) cannot show the noise: it takes {_FEWEST_ROWS}'
+        )
+    nearest, farthest = np.quantile(distances, [0.02, 0.98])
+    if spots < _FEWEST_SPOTS or farthest < _LEAST_SPAN * nearest:
+        _log.warning(
+            'the survey is too small to show how the %s changes with distance: it has %d links or '
+            'places, from %.3g to %.3g m. Add more, both nearer and farther.',
+            *(kind, spots, nearest, farthest),
+        )
 
 
 def _thinned(rows: Ints) -> Ints:

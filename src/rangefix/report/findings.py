@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rangefix.report.advice import poor_fit
 from rangefix.report.fix_table import stretches
 from rangefix.report.links import Links, median_or_nan
 from rangefix.report.scoring import Score, why_nothing_scored
@@ -21,6 +22,7 @@ def findings(trial: Trial, links: Links, score: Score | None) -> list[str]:
     """Return the problems, gravest first."""
     return [
         *_without_position(trial),
+        *_poor_fit(trial),
         *_suspect_anchors(trial),
         *_silent_anchors(trial, links),
         *_corrupted_nodes(trial),
@@ -49,6 +51,11 @@ def _without_position(trial: Trial) -> Iterator[str]:
         yield f'There was never a position for {listing(lost)}{_commonest(fixes.reason[rows])}.'
     elif (share := np.mean(~placed)) >= _NOTABLE_SHARE:
         yield f'{share:.0%} of the fixes have no position{_commonest(fixes.reason[~placed])}.'
+
+
+def _poor_fit(trial: Trial) -> Iterator[str]:
+    if advice := poor_fit(trial.anchors, trial.model):
+        yield f'{advice.capitalize()}.'
 
 
 def _suspect_anchors(trial: Trial) -> Iterator[str]:

@@ -123,8 +123,8 @@ def _survival_note(found: Assessment) -> str:
     )
     if found.coherence is None:
         return (
-            f'{text} The l1 method needs {found.dimensions + 2} anchors besides the last one, '
-            f'and not {found.alignment}.'
+            f'{text} The l1 method cannot be used: besides the last anchor, it needs '
+            f'{found.dimensions + 2} that are not {found.alignment}.'
         )
     bound = welch_bound(len(found.anchors), found.dimensions)
     return (

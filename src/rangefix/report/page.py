@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
@@ -23,7 +23,12 @@ from rangefix.report.verdict import describe_score
 _MOST_CELLS = 10_000
 
 
-def render_page(trial: Trial, title: str, warnings: Sequence[str] = ()) -> str:
+class Page(NamedTuple):
+    html: str
+    findings: list[str]
+
+
+def render_page(trial: Trial, title: str, warnings: Sequence[str] = ()) -> Page:
     """Return the page. `warnings` are those that reading and running the log gave."""
     links = tally_links(trial)
     score = score_fixes(trial.fixes, trial.truth, log=trial.log) if trial.truth else None
@@ -32,11 +37,12 @@ def render_page(trial: Trial, title: str, warnings: Sequence[str] = ()) -> str:
         errors = np.linalg.norm(error_vectors(trial.fixes, trial.truth), axis=1)
     targets = list(trial.tracks)[:MOST_TRACKS]
     grid_rows = min(len(targets), _MOST_CELLS // max(len(trial.anchors), 1))
-    return _template().render(
+    problems = findings(trial, links, score)
+    html = _template().render(
         title=title,
         trial=trial,
         overview=_overview(trial),
-        findings=findings(trial, links, score),
+        findings=problems,
         # The findings already say why an anchor is suspect.
         warnings=[w for w in warnings if not any(repr(anchor) in w for anchor in trial.suspects)],
         headlines=_headlines(trial, score),
@@ -51,6 +57,7 @@ def render_page(trial: Trial, title: str, warnings: Sequence[str] = ()) -> str:
         scores=describe_score(score) if score else {},
         error_plot=None if errors is None else _error_plot(trial, errors),
     )
+    return Page(html, problems)
 
 
 def _template() -> jinja2.Template:

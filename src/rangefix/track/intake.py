@@ -7,7 +7,7 @@ from itertools import compress, repeat
 
 import numpy as np
 
-from rangefix.arrays import Bools, Ints, Texts
+from rangefix.arrays import Bools, Floats, Ints, Texts
 from rangefix.limits import MAX_ID_LENGTH, MAX_METRES, SHORTEST_RANGE_M
 from rangefix.measurements import Measurements
 from rangefix.track.readings import NOBODY, Readings
@@ -50,12 +50,10 @@ class Intake:
     def admit(self, rows: Measurements) -> Readings:
         """Return the usable rows, in the order given."""
         self.received += len(rows)
-        is_rssi = np.isnan(rows.range) & ~np.isnan(rows.rssi)
-        value = np.where(is_rssi, rows.rssi, rows.range)
-        lowest = np.where(is_rssi, _WEAKEST_DBM, SHORTEST_RANGE_M)
-        highest = np.where(is_rssi, _STRONGEST_DBM, MAX_METRES)
+        value, is_possible = checked_values(rows)
+        is_rssi = np.isnan(rows.range)
         usable = self._require(np.isfinite(rows.time), 'no time', np.ones(len(rows), dtype=bool))
-        usable = self._require((lowest <= value) & (value <= highest), 'impossible value', usable)
+        usable = self._require(is_possible, 'impossible value', usable)
 
         target = self._number_targets(rows.target, usable)
         usable &= target != NOBODY
@@ -111,6 +109,15 @@ class Intake:
     def _count_dropped(self, count: int, reason: str) -> None:
         if count:
             self.dropped[reason] += count
+
+
+def checked_values(rows: Measurements) -> tuple[Floats, Bools]:
+    """Return each row's range, or else its RSSI, and whether a radio can have measured that."""
+    is_rssi = np.isnan(rows.range)
+    values = np.where(is_rssi, rows.rssi, rows.range)
+    lowest = np.where(is_rssi, _WEAKEST_DBM, SHORTEST_RANGE_M)
+    highest = np.where(is_rssi, _STRONGEST_DBM, MAX_METRES)
+    return values, (lowest <= values) & (values <= highest)
 
 
 def _look_up(numbers: Mapping[str, int], ids: Texts) -> Ints:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from typing import TypeVar
 
 from rangefix.anchors import Anchors
 from rangefix.arrays import Bools
@@ -20,6 +21,8 @@ from rangefix.track.traffic import Traffic
 
 _log = logging.getLogger(__name__)
 
+_Kind = TypeVar('_Kind')
+
 
 class Localizer:
     """Turns a stream of measurements into fixes.
@@ -32,9 +35,9 @@ class Localizer:
     def __init__(
         self, anchors: Anchors, settings: Settings | None = None, model: Model | None = None
     ):
-        self._anchors = anchors
-        self._settings = settings or Settings()
-        self._first_model = model or Model()
+        self._anchors = _checked(anchors, Anchors)
+        self._settings = _checked(Settings() if settings is None else settings, Settings)
+        self._first_model = _checked(Model() if model is None else model, Model)
         self.reset()
 
     def reset(self) -> None:
@@ -52,6 +55,7 @@ class Localizer:
         `arrival` is the present time on the stamps' clock, if the rows are live. It stands in for
         stamps of 0, and shows up stamps from the future and clocks that are off.
         """
+        _checked(measurements, Measurements)
         if arrival is not None:
             self._traffic.time_arrivals(measurements, arrival)
         self._inbox.put(measurements, arrival)
@@ -104,7 +108,7 @@ class Localizer:
 
     @anchors.setter
     def anchors(self, anchors: Anchors) -> None:
-        if anchors.ids != self._anchors.ids:
+        if _checked(anchors, Anchors).ids != self._anchors.ids:
             self._traffic = Traffic(anchors.ids)
         self._methods = self._methods.continued(anchors, self._settings)
         self._intake.use_anchors(anchors.ids)
@@ -116,7 +120,7 @@ class Localizer:
 
     @settings.setter
     def settings(self, settings: Settings) -> None:
-        self._methods = self._methods.continued(self._anchors, settings)
+        self._methods = self._methods.continued(self._anchors, _checked(settings, Settings))
         self._intake.max_targets = settings.max_targets
         self._settings = settings
 
@@ -140,3 +144,9 @@ class Localizer:
             self._intake.keep_targets(~expired)
             for part in (self._methods, self._listing, self._traffic):
                 part.keep(~expired)
+
+
+def _checked(value: _Kind, kind: type[_Kind]) -> _Kind:
+    if not isinstance(value, kind):
+        raise InputError(f'expected rangefix.{kind.__name__}, not {type(value).__name__}')
+    return value

@@ -1,0 +1,29 @@
+"""What a run's results suggest about the anchors that it was given."""
+
+import numpy as np
+
+from rangefix.anchors import Anchors
+from rangefix.estimate.geometry import Geometry
+from rangefix.model import Model
+
+_POOR_FIT = 0.2
+_LEVEL = 0.02
+
+
+def poor_fit(anchors: Anchors, model: Model) -> str:
+    """Say so if the noise that was learned is a good part of the layout's size."""
+    size = Geometry.of(anchors.positions).size
+    if not (ranges := model.ranges):
+        return ''
+    if np.hypot(ranges.noise_m, ranges.noise_per_m * size) < _POOR_FIT * size:
+        return ''
+    swapped = ', and that latitude and longitude are not exchanged' * bool(anchors.datum)
+    return f"the ranges fit the anchors badly: check the anchors' ids and positions{swapped}"
+
+
+def level_anchors(anchors: Anchors) -> str:
+    """Explain ambiguous 3-D fixes, if the anchors' heights are the cause."""
+    positions = anchors.positions
+    if positions.shape[1] == 2 or np.ptp(positions[:, 2]) > _LEVEL * Geometry.of(positions).size:
+        return ''
+    return 'the anchors are level, so above them looks like below: give --height or --side'
