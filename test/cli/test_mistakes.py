@@ -65,6 +65,7 @@ def test_anchors_that_the_ranges_do_not_fit(attempt):
     assert 'check the anchors' in attempt(rows, anchors=stretched)[1]
     assert 'fit the anchors badly' in attempt(rows, anchors=stretched, do='report')[1]
     assert 'check the anchors' not in attempt(rows)[1]
+    assert 'check the anchors' not in attempt(rows, '--static', anchors={'A1': (0, 0)})[1]
 
 
 def test_surveys_that_cannot_show_a_model(attempt):

@@ -13,7 +13,7 @@ _LEVEL = 0.02
 def poor_fit(anchors: Anchors, model: Model) -> str:
     """Say so if the noise that was learned is a good part of the layout's size."""
     size = Geometry.of(anchors.positions).size
-    if not (ranges := model.ranges):
+    if len(anchors) < 3 or not (ranges := model.ranges):
         return ''
     if np.hypot(ranges.noise_m, ranges.noise_per_m * size) < _POOR_FIT * size:
         return ''
