@@ -7,6 +7,7 @@ import numpy as np
 from rangefix.anchors import Anchors
 from rangefix.errors import InputError
 from rangefix.io.time_order import OrderedLog
+from rangefix.io.times import EPOCH_SECONDS
 from rangefix.measurements import Measurements
 from rangefix.report.summary import listing
 from rangefix.track.intake import checked_values
@@ -14,7 +15,6 @@ from rangefix.track.intake import checked_values
 _log = logging.getLogger(__name__)
 
 _SELDOM_S = 30.0
-_EARLIEST_DATE_S = 9e8
 
 
 def check_log(log: OrderedLog, anchors: Anchors, static: bool) -> None:
@@ -26,7 +26,7 @@ def check_log(log: OrderedLog, anchors: Anchors, static: bool) -> None:
         raise InputError(_no_anchor_named(log, first, anchors))
     if not any(checked_values(batch)[1].any() for batch in log):
         raise InputError(_no_value_possible(first))
-    if not static and first.time[0] < _EARLIEST_DATE_S and (gap := _usual_gap(first)) > _SELDOM_S:
+    if not static and first.time[0] < EPOCH_SECONDS[0] and (gap := _usual_gap(first)) > _SELDOM_S:
         _log.warning(
             f'a link is heard only every {gap:,.0f} s. If the times are not seconds, stop, and '
             'give their unit, as in --time-unit ms'

@@ -12,7 +12,7 @@ from rangefix.arrays import Floats
 from rangefix.io.text_file import AmbiguityError
 from rangefix.io.units import DURATIONS
 
-_EPOCH_SECONDS = (9e8, 4.2e9)  # 1998 to 2103
+EPOCH_SECONDS = (9e8, 4.2e9)  # 1998 to 2103
 _MOST_SECONDS = 1e10
 _STAMP = re.compile(
     r'(?:(?P<date>[\d./-]{6,10})[T_,\s]+)?(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)'
@@ -60,7 +60,7 @@ def guess_time_unit(typical: float) -> Fraction:
     if typical < _MOST_SECONDS:
         return DURATIONS['s']
     for unit in ('ms', 'us', 'ns'):
-        if _EPOCH_SECONDS[0] < typical * DURATIONS[unit] < _EPOCH_SECONDS[1]:
+        if EPOCH_SECONDS[0] < typical * DURATIONS[unit] < EPOCH_SECONDS[1]:
             return DURATIONS[unit]
     raise AmbiguityError(
         f'times near {typical:.3g} are neither seconds nor a date in ms, µs or ns; '
