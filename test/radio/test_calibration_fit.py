@@ -127,6 +127,7 @@ def test_height_enters_the_distances():
         (np.arange(1.0, 30), {'range': np.arange(1.0, 30)[::-1]}, 'do not follow'),
         (np.full(3, np.nan), {'range': 5.0}, '3 have no truth'),
         (np.ones(3), {'rssi': 127.0}, '3 have an impossible value'),
+        (np.ones(3), {'rssi': -195.0}, '3 have an impossible value'),
         (np.ones(3), {}, 'no range and no RSSI'),
     ],
 )

@@ -9,12 +9,12 @@ import numpy as np
 from rangefix.anchors import Anchors
 from rangefix.arrays import Bools, Floats, Ints, Texts
 from rangefix.errors import InputError
-from rangefix.limits import MAX_METRES, SHORTEST_RANGE_M
+from rangefix.limits import MAX_METRES, SHORTEST_RANGE_M, STRONGEST_DBM, WEAKEST_DBM
 from rangefix.measurements import Measurements
 
 _log = logging.getLogger(__name__)
 
-_PLAUSIBLE = {'range': (SHORTEST_RANGE_M, MAX_METRES), 'rssi': (-200.0, 40.0)}
+_PLAUSIBLE = {'range': (SHORTEST_RANGE_M, MAX_METRES), 'rssi': (WEAKEST_DBM, STRONGEST_DBM)}
 _FEWEST_ROWS, _ENOUGH_ROWS = 10, 100_000
 _FEWEST_SPOTS, _LEAST_SPAN = 6, 2.0
 _PLACE_SIZE = 0.2  # of the typical distance to an anchor

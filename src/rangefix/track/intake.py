@@ -8,13 +8,12 @@ from itertools import compress, repeat
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints, Texts
-from rangefix.limits import MAX_ID_LENGTH, MAX_METRES, SHORTEST_RANGE_M
+from rangefix.limits import MAX_ID_LENGTH, MAX_METRES, SHORTEST_RANGE_M, STRONGEST_DBM, WEAKEST_DBM
 from rangefix.measurements import Measurements
 from rangefix.track.readings import NOBODY, Readings
 
 _log = logging.getLogger(__name__)
 
-_WEAKEST_DBM, _STRONGEST_DBM = -190.0, 30.0
 _LEAST_SIGMA_M = 1e-3
 _MOST_UNKNOWN_NAMED = 32
 
@@ -115,8 +114,8 @@ def checked_values(rows: Measurements) -> tuple[Floats, Bools]:
     """Return each row's range, or else its RSSI, and whether a radio can have measured that."""
     is_rssi = np.isnan(rows.range)
     values = np.where(is_rssi, rows.rssi, rows.range)
-    lowest = np.where(is_rssi, _WEAKEST_DBM, SHORTEST_RANGE_M)
-    highest = np.where(is_rssi, _STRONGEST_DBM, MAX_METRES)
+    lowest = np.where(is_rssi, WEAKEST_DBM, SHORTEST_RANGE_M)
+    highest = np.where(is_rssi, STRONGEST_DBM, MAX_METRES)
     return values, (lowest <= values) & (values <= highest)
 
 
