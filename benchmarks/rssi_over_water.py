@@ -11,13 +11,13 @@ import math
 import numpy as np
 
 from rangefix import Localizer, Model, Settings
+from rangefix.engine.stream.replay import replay
 from rangefix.radio.calibration_fit import fit_model
 from rangefix.report.fix_table import FixTable
 from rangefix.report.scoring import Score, error_vectors, score_fixes
 from rangefix.report.true_tracks import true_positions
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
-from rangefix.track.replay import replay
 
 ANTENNAS_AND_SPACINGS_M = ((0.5, 10), (0.5, 20), (0.5, 40), (0.5, 80), (0.5, 160), (1.0, 160))
 RING_ANCHORS = 7  # an eighth is moored in the middle

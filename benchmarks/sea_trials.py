@@ -8,10 +8,10 @@ import logging
 import numpy as np
 
 from rangefix import Localizer, Settings
+from rangefix.engine.stream.replay import replay
 from rangefix.report.scoring import score_fixes
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
-from rangefix.track.replay import replay
 
 SEEDS = range(100, 105)
 TRIALS = {

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from rangefix import Fix, Status
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
 from rangefix.report.true_tracks import true_positions
 
 WINDOWS_S = (0.25, 1.0, 3.0, 10.0)

@@ -7,8 +7,8 @@ import pytest
 
 PACKAGE = Path(__file__).parent.parent / 'src' / 'rangefix'
 LAYERS = (
-    ('estimate', 'sparse'),
-    ('track', 'snapshot'),
+    ('sparse',),
+    ('engine', 'estimate', 'track', 'snapshot'),
     ('io', 'radio', 'sim', 'layout', 'report'),
     ('cli', 'nodes'),
 )

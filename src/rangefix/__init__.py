@@ -5,6 +5,7 @@ submodule is private.
 """
 
 from rangefix.anchors import Anchors, Datum
+from rangefix.engine.stream.localizer import Localizer
 from rangefix.errors import InputError
 from rangefix.fix import Fix, Status
 from rangefix.health import AnchorHealth, Health
@@ -13,7 +14,6 @@ from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
 from rangefix.snapshot import Fixes, locate
-from rangefix.track.localizer import Localizer
 
 __all__ = [
     'AnchorHealth',

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from snapshot_support import distances, ring, snapshot
 
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
 from rangefix.estimate.learn import learn_range_sensor
 
 ANCHORS = ring(8)

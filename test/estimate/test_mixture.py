@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from rangefix.estimate.mixture import Mixture
+from rangefix.engine.model.mixture import Mixture
 
 
 def test_the_density_holds_the_stated_shares():

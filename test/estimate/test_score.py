@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2, norm
 
-from rangefix.estimate.score import CORRUPTED_SCORE, chi_squared_deviates, corruption_scores
+from rangefix.engine.judge.score import CORRUPTED_SCORE, chi_squared_deviates, corruption_scores
 
 
 @pytest.mark.parametrize('freedom', [1, 4, 60])

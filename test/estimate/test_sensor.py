@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import norm, truncnorm
 from snapshot_support import covered, distances, errors, ring
 
-from rangefix.estimate.geometry import Geometry
-from rangefix.estimate.sensor import RangeSensor, RssiSensor
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import RangeSensor, RssiSensor
 from rangefix.estimate.solve import solve
 from rangefix.model import RssiModel
 from rangefix.radio.calibration import CC2538_DEFAULTS

@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import least_squares
 from snapshot_support import LAYOUT, distances, errors, snapshot
 
-from rangefix.estimate.geometry import Geometry
-from rangefix.estimate.sensor import RangeSensor
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import RangeSensor
 from rangefix.estimate.solve import solve
 
 SENSOR = RangeSensor(noise_m=0.2)

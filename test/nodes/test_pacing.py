@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from rangefix import Localizer, Settings
+from rangefix.engine.stream.replay import replay
 from rangefix.nodes import pacing
 from rangefix.nodes.pacing import Pacer
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
-from rangefix.track.replay import replay
 
 START = 1.7e9
 

@@ -8,12 +8,12 @@ import pytest
 import yaml
 
 from rangefix import Localizer, Settings
+from rangefix.engine.stream.replay import replay
 from rangefix.io.messages import fixes_of, measurements_of, seconds
 from rangefix.nodes.localizer_interface import LocalizerSettings
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
 from rangefix.sim.settings import SceneSettings
-from rangefix.track.replay import replay
 
 CONFIG = Path(__file__).parents[2] / 'config'
 

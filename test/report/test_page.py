@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rangefix import Anchors, Localizer, Measurements, Settings
+from rangefix.engine.stream.replay import replay
 from rangefix.io.truth_file import Truth
 from rangefix.report.findings import findings
 from rangefix.report.links import link_losses, tally_links
@@ -13,7 +14,6 @@ from rangefix.report.timeline import anchor_lanes, target_lanes, time_ticks
 from rangefix.report.trial import Trial
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
-from rangefix.track.replay import replay
 
 LAYOUT = np.array([[0, 0], [100, 0], [100, 100], [0, 100], [50, -20], [-20, 50]])
 IDS = ['A1', 'A2', 'A3', 'A4', 'A5', 'A6']

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from track_support import SIX, Voyage, circling, miss, on_links, scattered
 
 from rangefix import Anchors, InputError, Localizer, Measurements, Settings, Status
+from rangefix.engine.stream.replay import replay
 from rangefix.settings import METHODS
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
-from rangefix.track.replay import replay
 
 HERE = (30, 40)
 

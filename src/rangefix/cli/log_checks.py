@@ -5,12 +5,12 @@ import logging
 import numpy as np
 
 from rangefix.anchors import Anchors
+from rangefix.engine.stream.intake import checked_values
 from rangefix.errors import InputError
 from rangefix.io.time_order import OrderedLog
 from rangefix.io.times import EPOCH_SECONDS
 from rangefix.measurements import Measurements
 from rangefix.report.summary import listing
-from rangefix.track.intake import checked_values
 
 _log = logging.getLogger(__name__)
 

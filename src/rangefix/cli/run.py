@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from rangefix.anchors import Anchors
 from rangefix.cli.console import progress
 from rangefix.cli.log_checks import check_log
+from rangefix.engine.stream.localizer import Localizer
+from rangefix.engine.stream.replay import replay
 from rangefix.fix import Fix
 from rangefix.io.time_order import OrderedLog
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
-from rangefix.track.localizer import Localizer
-from rangefix.track.replay import replay
 from rangefix.track.static import StaticLocalizer
 
 _PROGRESS_STEPS = 100

@@ -12,10 +12,10 @@ from itertools import product
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.engine.model.mixture import Mixture
+from rangefix.engine.model.sensor import RangeSensor
 from rangefix.estimate.batched import damped_inverse, gram, middle
 from rangefix.estimate.links import Links
-from rangefix.estimate.mixture import Mixture
-from rangefix.estimate.sensor import RangeSensor
 from rangefix.estimate.uncertainty import Fit
 
 _MOST_ROUNDS = 15

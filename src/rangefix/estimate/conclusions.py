@@ -3,9 +3,9 @@
 import numpy as np
 
 from rangefix.arrays import Bools, Floats
+from rangefix.engine.judge.score import CORRUPTED_SCORE
 from rangefix.estimate.links import Links
 from rangefix.estimate.modes import Modes
-from rangefix.estimate.score import CORRUPTED_SCORE
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.uncertainty import displaced, protection_radii
 

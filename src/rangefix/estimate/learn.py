@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.arrays import Floats, Ints
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.mixture import Mixture
+from rangefix.engine.model.sensor import RangeSensor
 from rangefix.estimate.batched import middle
 from rangefix.estimate.calibration import Calibration, calibrate
-from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.links import Links
-from rangefix.estimate.mixture import Mixture
 from rangefix.estimate.modes import log_likelihoods
 from rangefix.estimate.noise_level import USUAL_NOISE, cautious_level, level_posterior, trimmed_fits
 from rangefix.estimate.refine import refine
-from rangefix.estimate.sensor import RangeSensor
 from rangefix.estimate.starts import Frame, mirror_starts
 
 FEWEST_TO_CALIBRATE = 24

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rangefix.arrays import Floats, Ints
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import Sensor
 from rangefix.estimate.batched import take
-from rangefix.estimate.geometry import Geometry
-from rangefix.estimate.sensor import Sensor
 
 _NEAREST_M = 1e-9
 """No distance is shorter, so that one can always divide by it."""

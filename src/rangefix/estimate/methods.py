@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.arrays import Bools, Floats
-from rangefix.estimate.geometry import Geometry
-from rangefix.estimate.score import CORRUPTED_SCORE, highest
-from rangefix.estimate.sensor import Sensor
+from rangefix.engine.judge.score import CORRUPTED_SCORE, highest
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import Sensor
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.solve import solve
 from rangefix.estimate.uncertainty import displaced

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import Sensor
 from rangefix.estimate.batched import principal_axes
-from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.links import Links
 from rangefix.estimate.modes import log_likelihoods, side_log_priors
-from rangefix.estimate.sensor import Sensor
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.starts import Frame
 from rangefix.estimate.uncertainty import long_axes, outer

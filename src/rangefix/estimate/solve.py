@@ -3,9 +3,11 @@
 import numpy as np
 
 from rangefix.arrays import Floats, Ints, Texts
+from rangefix.engine.judge.score import corruption_scores
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import Sensor
 from rangefix.estimate.batched import take
 from rangefix.estimate.conclusions import conclude
-from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.links import Links
 from rangefix.estimate.modes import (
     Modes,
@@ -16,8 +18,6 @@ from rangefix.estimate.modes import (
 )
 from rangefix.estimate.posterior import average_where_weak
 from rangefix.estimate.refine import refine
-from rangefix.estimate.score import corruption_scores
-from rangefix.estimate.sensor import Sensor
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.starts import Frame, mirror_starts
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from rangefix.anchors import Anchors
 from rangefix.arrays import Bools, Floats
+from rangefix.engine.model.geometry import Geometry
 from rangefix.errors import InputError
-from rangefix.estimate.geometry import Geometry
 from rangefix.layout.precision import dilution, has_mirror_image
 from rangefix.layout.redundancy import Redundancy
 from rangefix.sparse.coherence import coherence, guaranteed_outliers

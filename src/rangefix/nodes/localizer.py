@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from rangefix.anchors import Anchors
+from rangefix.engine.stream.localizer import Localizer
 from rangefix.errors import InputError
 from rangefix.fix import Fix
 from rangefix.io.anchor_file import read_anchors
@@ -24,7 +25,6 @@ from rangefix.nodes.range_inputs import RangeInputs
 from rangefix.nodes.run import run
 from rangefix.nodes.topics import Topic
 from rangefix.settings import Settings
-from rangefix.track.localizer import Localizer
 
 _log = logging.getLogger(__name__)
 

@@ -6,6 +6,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 
+from rangefix.engine.stream.localizer import Localizer
 from rangefix.fix import Fix, Status
 from rangefix.health import AnchorHealth, Health
 from rangefix.layout.assess import short_assessment
@@ -13,7 +14,6 @@ from rangefix.nodes.diagnosis import Diagnosis, Level
 from rangefix.nodes.pacing import Pacer
 from rangefix.nodes.range_inputs import RangeInputs
 from rangefix.report.summary import describe_model
-from rangefix.track.localizer import Localizer
 
 _log = logging.getLogger(__name__)
 

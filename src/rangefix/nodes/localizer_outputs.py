@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+from rangefix.engine.stream.localizer import Localizer
 from rangefix.fix import Fix
 from rangefix.io.poses import PoseComposer, has_pose
 from rangefix.nodes.base import BaseNode, message_type
@@ -19,7 +20,6 @@ from rangefix.nodes.localizer_interface import (
 )
 from rangefix.nodes.markers import Picture
 from rangefix.nodes.target_topics import TargetTopics
-from rangefix.track.localizer import Localizer
 
 _MOST_TIME_FOR_MARKERS = 0.1  # as a share of all, so that opening RViz cannot overload the node
 

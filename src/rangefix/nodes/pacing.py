@@ -11,11 +11,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from rangefix.engine.stream.inbox import CLOCK_JUMP_S
+from rangefix.engine.stream.localizer import Localizer
+from rangefix.engine.stream.replay import first_tick_from
 from rangefix.fix import Fix
 from rangefix.measurements import Measurements
-from rangefix.track.inbox import CLOCK_JUMP_S
-from rangefix.track.localizer import Localizer
-from rangefix.track.replay import first_tick_from
 
 _log = logging.getLogger(__name__)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rangefix.engine.stream.inbox import CLOCK_JUMP_S
 from rangefix.errors import InputError
 from rangefix.io.bags import is_bag
 from rangefix.io.log_columns import LogLayout
@@ -17,7 +18,6 @@ from rangefix.nodes.base import BaseNode
 from rangefix.nodes.playback import TURN_S, SimulatedClock, send_readings, wait
 from rangefix.nodes.player_interface import RANGES, PlayerSettings
 from rangefix.nodes.run import run
-from rangefix.track.inbox import CLOCK_JUMP_S
 
 _log = logging.getLogger(__name__)
 

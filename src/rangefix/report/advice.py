@@ -3,7 +3,7 @@
 import numpy as np
 
 from rangefix.anchors import Anchors
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
 from rangefix.model import Model
 
 _POOR_FIT = 0.2

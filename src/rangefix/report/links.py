@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rangefix.arrays import Floats, Ints
-from rangefix.estimate.sensor import RssiSensor
+from rangefix.engine.model.sensor import RssiSensor
 from rangefix.io.truth_file import Truth
 from rangefix.model import RangeModel
 from rangefix.radio.calibration import CC2538_DEFAULTS

@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints, Texts
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.stream.per_target import PerTarget
+from rangefix.engine.stream.window import Window
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.solve import solve
 from rangefix.estimate.uncertainty import outer
@@ -17,8 +19,6 @@ from rangefix.track.channel import Channel
 from rangefix.track.far_ends import FarEnds
 from rangefix.track.link_filter import LinkFilter
 from rangefix.track.mirror import Mirror
-from rangefix.track.per_target import PerTarget
-from rangefix.track.window import Window
 
 _SAME_PLACE_SIGMAS = 4.0
 _EVIDENCE_TO_RESTART = 10.0  # log-likelihood, summed over checks

@@ -6,17 +6,17 @@ from collections import deque
 import numpy as np
 
 from rangefix.arrays import Bools, Floats
-from rangefix.estimate.anchor_faults import (
+from rangefix.engine.judge.anchor_faults import (
     WRONG_SIGMAS,
     AnchorFault,
     affordable,
     relocate,
     wrong_for_most,
 )
+from rangefix.engine.stream.window import Rows
 from rangefix.track.channel import Channel
 from rangefix.track.far_ends import FarEnds
 from rangefix.track.link_filter import LinkFilter
-from rangefix.track.window import Rows
 
 _log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.arrays import Floats
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.judge.units import unit_hint
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import RangeSensor, RssiSensor, Sensor
 from rangefix.estimate.learn import learn_range_sensor
-from rangefix.estimate.sensor import RangeSensor, RssiSensor, Sensor
-from rangefix.estimate.units import unit_hint
 from rangefix.model import Model, RangeModel, RssiModel
 from rangefix.radio.calibration import CC2538_DEFAULTS
 from rangefix.settings import Settings

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.stream.readings import NOBODY
 from rangefix.track.links import NEIGHBOUR_COLUMNS, NeighbourColumns
-from rangefix.track.readings import NOBODY
 
 # A neighbour's error lasts from one reading to the next, so it weighs more than noise of its size.
 _NEIGHBOUR_DOUBT = 3.0

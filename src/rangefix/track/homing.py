@@ -7,7 +7,7 @@ Anchors on one circle make it worse: a point and its inverse in that circle diff
 import numpy as np
 
 from rangefix.arrays import Floats
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
 from rangefix.track.motion import Belief
 
 HOMING_ERROR = -1

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rangefix.arrays import Floats, Ints
+from rangefix.engine.stream.window import Rows
 from rangefix.estimate.uncertainty import outer
 from rangefix.track.calibration import FIRST_BIAS, OFFSET, SCALE
 from rangefix.track.channel import Channel
 from rangefix.track.far_ends import FarEnds
 from rangefix.track.motion import Belief
-from rangefix.track.window import Rows
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rangefix.arrays import Floats, Ints
-from rangefix.track.readings import NOBODY, Readings
+from rangefix.engine.stream.readings import NOBODY, Readings
 
 _KEPT_A_LINK = 128
 """The median of this many is within about a tenth of the readings' scatter."""

@@ -3,6 +3,8 @@
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.stream.readings import NOBODY
+from rangefix.engine.stream.window import Rows
 from rangefix.track.calibration import FIRST_BIAS
 from rangefix.track.channel import Channel
 from rangefix.track.error_mixture import ErrorMixture, Weighed
@@ -11,8 +13,6 @@ from rangefix.track.homing import Homing
 from rangefix.track.innovations import Innovations
 from rangefix.track.links import Link, LinkRecord
 from rangefix.track.motion import Belief, Motion
-from rangefix.track.readings import NOBODY
-from rangefix.track.window import Rows
 
 _SLICE_S = 0.5
 _START_WIDENING = 9.0  # the readings behind a start are about to be filtered: not to count twice

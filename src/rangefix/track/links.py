@@ -6,8 +6,8 @@ A target has one column for each anchor, then a few that it lends to whichever n
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
-from rangefix.track.per_target import PerTarget
-from rangefix.track.readings import NOBODY, renumbered
+from rangefix.engine.stream.per_target import PerTarget
+from rangefix.engine.stream.readings import NOBODY, renumbered
 
 NEIGHBOUR_COLUMNS = 6
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from rangefix.anchors import Anchors
 from rangefix.arrays import Bools, Floats
-from rangefix.estimate.anchor_faults import AnchorFault
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.judge.anchor_faults import AnchorFault
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.stream.per_target import PerTarget
+from rangefix.engine.stream.readings import NOBODY, Readings
 from rangefix.model import Model
 from rangefix.settings import Settings
 from rangefix.track.channel import Channel, RangeChannel, RssiChannel, rssi_model_or_default
 from rangefix.track.estimates import Estimates
 from rangefix.track.links import NEIGHBOUR_COLUMNS
-from rangefix.track.per_target import PerTarget
-from rangefix.track.readings import NOBODY, Readings
 from rangefix.track.tracker import Tracker
 from rangefix.track.window_method import WindowMethod
 

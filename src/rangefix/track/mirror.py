@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rangefix.arrays import Bools, Floats
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
 
 _FLAT_RATIO = 0.02
 _CLEARANCE_SIGMAS = 2.0

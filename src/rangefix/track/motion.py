@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rangefix.arrays import Floats, Ints
+from rangefix.engine.stream.per_target import PerTarget
 from rangefix.estimate.uncertainty import outer
-from rangefix.track.per_target import PerTarget
 
 _AGITATION = np.array([1e-6, 2e-3, 0.1, 5.0])
 """Each mode's spectral density of acceleration, in m²/s³."""

@@ -8,10 +8,14 @@ import numpy as np
 
 from rangefix.anchors import Anchors
 from rangefix.arrays import Floats, Ints
-from rangefix.estimate.anchor_faults import AnchorFault
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.judge.anchor_faults import AnchorFault
+from rangefix.engine.judge.score import highest
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.stream.fixes import as_fixes
+from rangefix.engine.stream.intake import Intake
+from rangefix.engine.stream.readings import NOBODY
+from rangefix.engine.stream.traffic import Traffic
 from rangefix.estimate.methods import estimate
-from rangefix.estimate.score import highest
 from rangefix.estimate.solutions import Solutions
 from rangefix.fix import Fix
 from rangefix.health import Health
@@ -20,15 +24,11 @@ from rangefix.model import Model
 from rangefix.settings import Settings
 from rangefix.track.channel import rssi_model_or_default
 from rangefix.track.estimates import Estimates
-from rangefix.track.fixes import as_fixes
-from rangefix.track.intake import Intake
 from rangefix.track.link_averages import LinkAverages, LinkSample
-from rangefix.track.readings import NOBODY
 from rangefix.track.static_channel import StaticChannel
 from rangefix.track.static_neighbours import with_neighbours
 from rangefix.track.static_ranges import RangeLesson
 from rangefix.track.static_rssi import RssiLesson
-from rangefix.track.traffic import Traffic
 
 _log = logging.getLogger(__name__)
 

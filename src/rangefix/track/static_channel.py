@@ -8,15 +8,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rangefix.arrays import Bools, Floats
-from rangefix.estimate.anchor_faults import (
+from rangefix.engine.judge.anchor_faults import (
     WRONG_SIGMAS,
     AnchorFault,
     affordable,
     relocate,
     wrong_for_most,
 )
-from rangefix.estimate.geometry import Geometry
-from rangefix.estimate.sensor import Sensor
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import Sensor
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.solve import solve
 from rangefix.track.link_averages import LinkAverages

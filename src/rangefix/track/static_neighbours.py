@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.arrays import Bools, Ints
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.stream.readings import NOBODY
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.solve import solve
 from rangefix.track.link_averages import LinkAverages
-from rangefix.track.readings import NOBODY
 from rangefix.track.static_channel import StaticChannel, spreads_at
 
 _MOST_NEIGHBOURS = 8

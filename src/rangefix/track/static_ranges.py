@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.engine.judge.units import unit_hint
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.mixture import Mixture
+from rangefix.engine.model.sensor import RangeSensor
 from rangefix.estimate.calibration import Calibration, calibrate
-from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.learn import (
     FEWEST_TO_CALIBRATE,
     learn_range_sensor,
@@ -14,10 +17,7 @@ from rangefix.estimate.learn import (
     spread_sample,
 )
 from rangefix.estimate.links import Links
-from rangefix.estimate.mixture import Mixture
-from rangefix.estimate.sensor import RangeSensor
 from rangefix.estimate.solve import solve
-from rangefix.estimate.units import unit_hint
 from rangefix.model import RangeModel
 from rangefix.settings import Settings
 from rangefix.track.link_averages import LinkAverages

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.arrays import Floats, Ints
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import RssiSensor
 from rangefix.estimate.learn import (
     spread_sample,
 )
 from rangefix.estimate.links import Links
-from rangefix.estimate.sensor import RssiSensor
 from rangefix.estimate.solve import solve
 from rangefix.estimate.uncertainty import Fit
 from rangefix.model import RssiModel

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.stream.window import Window
 from rangefix.estimate.uncertainty import long_axes, outer, protection_radii
 from rangefix.fix import Status
 from rangefix.track.acquisition import Acquisition
@@ -13,7 +14,6 @@ from rangefix.track.far_ends import FarEnds
 from rangefix.track.homing import HOMING_ERROR
 from rangefix.track.link_filter import LinkFilter
 from rangefix.track.motion import States
-from rangefix.track.window import Window
 
 # A link is accused on strong evidence, and stays in doubt on less.
 _ACCUSING_ODDS, _ACCUSING_SIGMAS = 0.9, 4.0

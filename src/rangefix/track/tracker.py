@@ -3,7 +3,10 @@
 import numpy as np
 
 from rangefix.arrays import Bools, Ints
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.stream.per_target import PerTarget
+from rangefix.engine.stream.readings import NOBODY, Readings
+from rangefix.engine.stream.window import Rows, Window, as_rows
 from rangefix.settings import Settings
 from rangefix.track.acquisition import Acquisition
 from rangefix.track.anchor_watch import AnchorWatch
@@ -11,10 +14,7 @@ from rangefix.track.channel import Channel
 from rangefix.track.estimates import Estimates
 from rangefix.track.far_ends import FarEnds
 from rangefix.track.link_filter import LinkFilter
-from rangefix.track.per_target import PerTarget
-from rangefix.track.readings import NOBODY, Readings
 from rangefix.track.track_estimates import TrackReader
-from rangefix.track.window import Rows, Window, as_rows
 
 _LONGEST_COAST_S = 20.0
 _LONGEST_COAST_WINDOWS = 3.0

@@ -3,14 +3,14 @@
 import numpy as np
 
 from rangefix.arrays import Bools
-from rangefix.estimate.geometry import Geometry
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.stream.readings import NOBODY, Readings
+from rangefix.engine.stream.window import Window, as_rows
 from rangefix.estimate.methods import estimate
 from rangefix.settings import Settings
 from rangefix.track.channel import Channel
 from rangefix.track.estimates import Estimates
 from rangefix.track.links import NEIGHBOUR_COLUMNS
-from rangefix.track.readings import NOBODY, Readings
-from rangefix.track.window import Window, as_rows
 
 
 class WindowMethod:

@@ -8,9 +8,9 @@ from itertools import compress, repeat
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints, Texts
+from rangefix.engine.stream.readings import NOBODY, Readings
 from rangefix.limits import MAX_ID_LENGTH, MAX_METRES, SHORTEST_RANGE_M, STRONGEST_DBM, WEAKEST_DBM
 from rangefix.measurements import Measurements
-from rangefix.track.readings import NOBODY, Readings
 
 _log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from rangefix.arrays import Floats
-from rangefix.estimate.mixture import Mixture
+from rangefix.engine.model.mixture import Mixture
 from rangefix.model import RssiModel
 
 _OBSTRUCTIONS = Mixture()

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
-from rangefix.estimate.anchor_faults import AnchorFault
+from rangefix.engine.judge.anchor_faults import AnchorFault
+from rangefix.engine.stream.readings import NOBODY, Readings, renumbered
 from rangefix.health import AnchorHealth
 from rangefix.measurements import Measurements
-from rangefix.track.readings import NOBODY, Readings, renumbered
 
 _MEMORY_ROWS = 30_000
 _MEMORY_S = 60.0

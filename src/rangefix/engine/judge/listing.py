@@ -3,9 +3,9 @@
 import numpy as np
 
 from rangefix.arrays import Floats
-from rangefix.estimate.score import highest
+from rangefix.engine.judge.score import highest
+from rangefix.engine.stream.per_target import PerTarget
 from rangefix.track.estimates import Estimates
-from rangefix.track.per_target import PerTarget
 
 _INCUMBENT_ADVANTAGE = 1.25
 _WINDOWS_TO_CLEAR = 0.5

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
-from rangefix.track.per_target import PerTarget
-from rangefix.track.readings import NOBODY, Readings, renumbered
+from rangefix.engine.stream.per_target import PerTarget
+from rangefix.engine.stream.readings import NOBODY, Readings, renumbered
 
 ROW = np.dtype(
     [('time', float), ('target', int), ('column', int), ('value', float), ('sigma', float)]

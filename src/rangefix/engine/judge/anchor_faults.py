@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rangefix.arrays import Bools, Floats
-from rangefix.estimate.geometry import Geometry
-from rangefix.estimate.sensor import Sensor
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import Sensor
 from rangefix.estimate.solve import solve
 from rangefix.health import AnchorHealth
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.sensor import RangeSensor
 from rangefix.estimate.batched import middle
-from rangefix.estimate.geometry import Geometry
 from rangefix.estimate.learn import plain_fits, spread_sample
 from rangefix.estimate.links import Links
-from rangefix.estimate.sensor import RangeSensor
 from rangefix.estimate.starts import Frame
 
 _MISTAKES = {

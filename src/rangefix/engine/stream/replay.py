@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from rangefix.engine.stream.inbox import CLOCK_JUMP_S, on_stamp_grid
+from rangefix.engine.stream.localizer import Localizer
 from rangefix.fix import Fix
 from rangefix.measurements import Measurements
-from rangefix.track.inbox import CLOCK_JUMP_S, on_stamp_grid
-from rangefix.track.localizer import Localizer
 
 _log = logging.getLogger(__name__)
 

@@ -6,18 +6,18 @@ from typing import TypeVar
 
 from rangefix.anchors import Anchors
 from rangefix.arrays import Bools
+from rangefix.engine.judge.listing import Listing
+from rangefix.engine.stream.fixes import as_fixes
+from rangefix.engine.stream.inbox import CLOCK_JUMP_S, Inbox, on_stamp_grid
+from rangefix.engine.stream.intake import Intake
+from rangefix.engine.stream.traffic import Traffic
 from rangefix.errors import InputError
 from rangefix.fix import Fix
 from rangefix.health import Health
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
-from rangefix.track.fixes import as_fixes
-from rangefix.track.inbox import CLOCK_JUMP_S, Inbox, on_stamp_grid
-from rangefix.track.intake import Intake
-from rangefix.track.listing import Listing
 from rangefix.track.methods import Methods
-from rangefix.track.traffic import Traffic
 
 _log = logging.getLogger(__name__)
 

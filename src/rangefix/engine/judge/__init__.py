@@ -1,0 +1,1 @@
+"""How far positions, links and anchors can be trusted."""

@@ -1,0 +1,1 @@
+"""Readings as they come, and the `Localizer` that takes them."""
