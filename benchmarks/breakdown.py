@@ -7,7 +7,7 @@ import numpy as np
 
 import rangefix
 from rangefix import paper
-from rangefix.report.text_table import markdown_table
+from rangefix.display.text import markdown_table
 
 ANCHORS, TRIALS = 12, 50
 SWEEPS = {

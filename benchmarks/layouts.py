@@ -11,10 +11,10 @@ from scipy.spatial.distance import cdist
 
 import rangefix
 from rangefix import paper
+from rangefix.display.text import markdown_table
 from rangefix.layout.area import Area
 from rangefix.layout.design import design_layout
-from rangefix.report.text_table import markdown_table
-from rangefix.sim.paper import kmeans_anchors
+from rangefix.paper.scenes import kmeans_anchors
 
 COUNTS, TRIALS, TARGETS = (6, 9, 12, 15), 50, 200
 SQUARE, FAR_ZONE = Area.box(-400, -400, 400, 400), Area.box(1200, -600, 1400, 400)

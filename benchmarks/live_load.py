@@ -20,13 +20,13 @@ from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message, serialize_message
 
 from rangefix import Measurements
-from rangefix.io.anchor_parameters import parameters_of
-from rangefix.io.messages import Composer, seconds
-from rangefix.io.poses import target_name
-from rangefix.nodes.base import message_type
-from rangefix.nodes.localizer_interface import FIXES, POSE, RANGES
-from rangefix.nodes.processes import RosProcess, node_command, private_domain
-from rangefix.nodes.topics import DIAGNOSTICS
+from rangefix.files.anchor_parameters import parameters_of
+from rangefix.messages.convert import Composer, seconds
+from rangefix.messages.poses import target_name
+from rangefix.nodes.common.base import message_type
+from rangefix.nodes.common.processes import RosProcess, node_command, private_domain
+from rangefix.nodes.common.topics import DIAGNOSTICS
+from rangefix.nodes.localizer.interface import FIXES, POSE, RANGES
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
 

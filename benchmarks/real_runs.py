@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 
 from rangefix import Localizer, Measurements, Settings
+from rangefix.calibration.fit import CalibrationSettings, fit_model
 from rangefix.engine.stream.replay import replay
-from rangefix.io.anchor_file import read_anchors
-from rangefix.io.log_file import read_log
-from rangefix.io.truth_file import read_truth
-from rangefix.radio.calibration_fit import CalibrationSettings, fit_model
-from rangefix.report.scoring import score_fixes
-from rangefix.report.true_tracks import true_positions
+from rangefix.files.anchors import read_anchors
+from rangefix.files.logs.read import read_log
+from rangefix.files.truth import read_truth
+from rangefix.score.scoring import score_fixes
+from rangefix.score.true_tracks import true_positions
 from rangefix.track.static import StaticLocalizer
 
 

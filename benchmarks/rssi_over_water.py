@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from rangefix import Localizer, Model, Settings
+from rangefix.calibration.fit import fit_model
 from rangefix.engine.stream.replay import replay
-from rangefix.radio.calibration_fit import fit_model
-from rangefix.report.fix_table import FixTable
-from rangefix.report.scoring import Score, error_vectors, score_fixes
-from rangefix.report.true_tracks import true_positions
+from rangefix.score.fix_table import FixTable
+from rangefix.score.scoring import Score, error_vectors, score_fixes
+from rangefix.score.true_tracks import true_positions
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
 

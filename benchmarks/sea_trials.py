@@ -9,7 +9,7 @@ import numpy as np
 
 from rangefix import Localizer, Settings
 from rangefix.engine.stream.replay import replay
-from rangefix.report.scoring import score_fixes
+from rangefix.score.scoring import score_fixes
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
 

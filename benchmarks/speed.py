@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import least_squares
 
-from rangefix.sim.paper import paper_ranges, paper_scene
+from rangefix.paper.scenes import paper_ranges, paper_scene
 from rangefix.snapshot import locate
 
 NOISE_M = 8.0

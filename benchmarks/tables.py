@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from rangefix import Fix, Status
-from rangefix.io.fix_file import write_fixes
-from rangefix.io.log_file import read_log
+from rangefix.files.fixes import write_fixes
+from rangefix.files.logs.read import read_log
 
 ROWS, FIXES = 1_000_000, 500_000
 TARGETS, ANCHORS = 100, 10

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from rangefix import Fix, Status
 from rangefix.engine.model.geometry import Geometry
-from rangefix.report.true_tracks import true_positions
+from rangefix.score.true_tracks import true_positions
 
 WINDOWS_S = (0.25, 1.0, 3.0, 10.0)
 RATE_HZ = 2.0

@@ -1,7 +1,7 @@
 """The adapter alone: other people's range messages to `ranges`."""
 
 from launch import LaunchDescription
-from rangefix.nodes.launching import argument, common_arguments, node
+from rangefix.nodes.common.launching import argument, common_arguments, node
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -1,7 +1,7 @@
 """NMEA 0183 from the fixes of a localizer in the same namespace."""
 
 from launch import LaunchDescription
-from rangefix.nodes.launching import argument, common_arguments, node
+from rangefix.nodes.common.launching import argument, common_arguments, node
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -1,7 +1,7 @@
 """Plays a bag or a CSV log into the localizer, on the log's own clock."""
 
 from launch import LaunchDescription
-from rangefix.nodes.launching import argument, common_arguments, node, viewer_and_recorder
+from rangefix.nodes.common.launching import argument, common_arguments, node, viewer_and_recorder
 
 
 def generate_launch_description() -> LaunchDescription:

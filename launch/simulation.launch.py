@@ -3,7 +3,7 @@
 from launch.substitutions import LaunchConfiguration
 
 from launch import LaunchDescription
-from rangefix.nodes.launching import argument, common_arguments, node, viewer_and_recorder
+from rangefix.nodes.common.launching import argument, common_arguments, node, viewer_and_recorder
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -15,15 +15,15 @@ from rich.live import Live
 from rich.table import Table
 
 from rangefix import Anchors, Fix
-from rangefix.io.messages import fixes_of, seconds
-from rangefix.nodes.base import message_type
-from rangefix.nodes.localizer_interface import CORRUPTED_NODES, FIXES
-from rangefix.nodes.processes import RosProcess, node_command, private_domain
-from rangefix.nodes.simulator_interface import SURVEY, TRUTH
+from rangefix.display.text import as_lines
+from rangefix.messages.convert import fixes_of, seconds
+from rangefix.nodes.common.base import message_type
+from rangefix.nodes.common.processes import RosProcess, node_command, private_domain
+from rangefix.nodes.localizer.interface import CORRUPTED_NODES, FIXES
+from rangefix.nodes.simulator.interface import SURVEY, TRUTH
 from rangefix.report.maps import save_map
-from rangefix.report.scoring import score_fixes
-from rangefix.report.summary import as_lines
-from rangefix.report.verdict import describe_score
+from rangefix.score.scoring import score_fixes
+from rangefix.score.verdict import describe_score
 from rangefix.sim.recording import truth_table
 from rangefix.sim.stream import SceneTruth
 

@@ -1,4 +1,4 @@
-"""Write docs/reference.md from the declarations in the code. A test keeps the two in step.
+"""Write pages of docs/reference/ from the declarations in the code. A test keeps them in step.
 
 python scripts/write_reference.py
 """
@@ -11,31 +11,23 @@ from pathlib import Path
 import typer.main
 
 import rangefix
+from rangefix.cli.common.source import LogOptions
 from rangefix.cli.main import COMMANDS, build_app
-from rangefix.cli.source import LogOptions
-from rangefix.io.mapping import RangeMapping
-from rangefix.nodes import (
-    adapter_interface,
-    bridge_interface,
-    emulated_radios_interface,
-    localizer_interface,
-    nmea_interface,
-    player_interface,
-    simulator_interface,
-)
-from rangefix.radio.port_settings import PortSettings, SenderFilter
+from rangefix.messages.mapping import RangeMapping
+from rangefix.nodes.adapter import interface as adapter_interface
+from rangefix.nodes.bridge import interface as bridge_interface
+from rangefix.nodes.emulated_radios import interface as emulated_radios_interface
+from rangefix.nodes.localizer import interface as localizer_interface
+from rangefix.nodes.nmea import interface as nmea_interface
+from rangefix.nodes.player import interface as player_interface
+from rangefix.nodes.simulator import interface as simulator_interface
+from rangefix.radios.port_settings import PortSettings, SenderFilter
 from rangefix.sim.settings import SceneSettings
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGE = ROOT / 'docs' / 'reference.md'
+FOLDER = ROOT / 'docs' / 'reference'
 
-_INTRODUCTION = """\
-# Reference
-
-`python scripts/write_reference.py` writes this page from the code.
-It covers [commands](#commands), [nodes](#nodes), [messages](#messages) and
-[shared settings](#shared-settings). The Python interface is on [its own page](python.md).
-"""
+_NOTE = '`python scripts/write_reference.py` writes this page from the code.\n'
 _SHARED = {'Engine': rangefix.Settings, 'Scene': SceneSettings, 'Log': LogOptions}
 NODES = {
     'localizer': (
@@ -56,17 +48,26 @@ NODES = {
 }
 
 
-def reference():
-    return '\n'.join([_INTRODUCTION, *_commands(), *_nodes(), *_messages(), *_shared_settings()])
+def pages():
+    """The text of each page, by its path."""
+    parts = {
+        'Commands': _commands(),
+        'Nodes': _nodes(),
+        'Messages': _messages(),
+        'Settings': _shared_settings(),
+    }
+    return {
+        FOLDER / f'{title.lower()}.md': '\n'.join([f'# {title}\n', _NOTE, *paragraphs])
+        for title, paragraphs in parts.items()
+    }
 
 
 def _commands():
-    yield '## Commands\n'
     yield 'Bad input exits with 2. Results go to standard output, and all else to standard error.\n'
     commands = typer.main.get_command(build_app()).commands
     for name in COMMANDS:
         command = commands[name]
-        yield f'### rangefix {name}\n\n{inspect.cleandoc(command.help)}\n'
+        yield f'## rangefix {name}\n\n{inspect.cleandoc(command.help)}\n'
         options = {option.name: option for option in command.params}
         for title, kind in _SHARED.items():
             if (names := {declared.name for declared in fields(kind)}) <= set(options):
@@ -85,10 +86,9 @@ def _option(option):
 
 
 def _nodes():
-    yield '## Nodes\n'
     yield 'All are executables of the package `rangefix_ros`.\n'
     for name, (interface, kinds, others) in NODES.items():
-        yield f'### {name}\n'
+        yield f'## {name}\n'
         topics = (
             (f'`{t.name}`', f'`{t.type}`', t.role + ', kept for latecomers' * t.latched, t.help)
             for t in interface.TOPICS
@@ -103,16 +103,14 @@ def _nodes():
 
 
 def _messages():
-    yield '## Messages\n'
     for path in sorted((ROOT / 'msg').glob('*.msg')):
-        yield f'### {path.stem}\n\n```\n{path.read_text().strip()}\n```\n'
+        yield f'## {path.stem}\n\n```\n{path.read_text().strip()}\n```\n'
 
 
 def _shared_settings():
-    yield '## Shared settings\n'
     yield 'On the command line, `max_targets` is `--max-targets`, and so on.\n'
     for title, kind in _SHARED.items():
-        yield f'### {title} settings\n'
+        yield f'## {title} settings\n'
         yield _table(('Setting', 'Default', 'Values', 'Meaning'), _settings(kind))
 
 
@@ -143,7 +141,7 @@ def _value(value):
 
 
 def _link(title):
-    return f'[{title.lower()} settings](#{title.lower()}-settings)'
+    return f'[{title.lower()} settings](settings.md#{title.lower()}-settings)'
 
 
 def _table(header, rows):
@@ -155,4 +153,5 @@ def _table(header, rows):
 
 
 if __name__ == '__main__':
-    PAGE.write_text(reference(), encoding='utf-8')
+    for path, text in pages().items():
+        path.write_text(text, encoding='utf-8')

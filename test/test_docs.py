@@ -10,7 +10,7 @@ from rangefix import paper
 from rangefix.cli.main import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').glob('*.md'))]
+PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').rglob('*.md'))]
 
 
 def text_of(page):
@@ -31,9 +31,8 @@ def heading_links(page):
 
 
 def test_the_reference_is_what_the_code_declares():
-    assert text_of('docs/reference.md') == write_reference.reference(), (
-        'run python scripts/write_reference.py'
-    )
+    for path, text in write_reference.pages().items():
+        assert text_of(path) == text, 'run python scripts/write_reference.py'
 
 
 def test_the_reference_has_every_node_that_is_installed():
@@ -51,16 +50,17 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [p.name for p in PAGES[1:] if f'(docs/{p.name})' not in text_of('README.md')] == []
+    links = [f'({page.relative_to(ROOT).as_posix()})' for page in PAGES[1:]]
+    assert [link for link in links if link not in text_of('README.md')] == []
 
 
 def test_every_public_name_is_documented():
-    text = text_of('docs/python.md')
+    text = text_of('docs/reference/python.md')
     names = [*rangefix.__all__, *paper.__all__]
     assert [name for name in names if not re.search(rf'`{name}\b', text)] == []
 
 
-@pytest.mark.parametrize('page', ['README.md', 'docs/python.md'])
+@pytest.mark.parametrize('page', ['README.md', 'docs/reference/python.md'])
 def test_python_examples_print_what_they_say(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = '\n'.join(blocks(page, 'python'))
@@ -69,7 +69,7 @@ def test_python_examples_print_what_they_say(page, capsys, tmp_path, monkeypatch
     assert promised and capsys.readouterr().out.splitlines() == promised
 
 
-@pytest.mark.parametrize('page', ['README.md', 'docs/rssi.md', 'docs/simulator.md'])
+@pytest.mark.parametrize('page', ['README.md', 'docs/guides/rssi.md', 'docs/guides/simulator.md'])
 def test_the_walk_through_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script = next(block for block in blocks(page, 'sh') if 'rangefix simulate' in block)

@@ -10,10 +10,10 @@ from scipy.stats import ortho_group
 from snapshot_support import LAYOUT, covered, distances, errors, snapshot
 
 from rangefix import Anchors, InputError
+from rangefix.paper.algorithms import identify, l1
+from rangefix.paper.scenes import paper_scene
 from rangefix.settings import METHODS
-from rangefix.sim.paper import paper_scene
 from rangefix.snapshot import locate
-from rangefix.sparse import identify, l1
 
 RANGES = distances([30, 40], LAYOUT)
 seeds = st.integers(0, 2**32)

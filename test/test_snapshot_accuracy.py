@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from snapshot_support import covered, distances, errors, ring, snapshot
 
-from rangefix.sim.paper import paper_ranges, paper_scene
+from rangefix.paper.scenes import paper_ranges, paper_scene
 from rangefix.snapshot import locate
 
 ANCHOR_COUNTS = (6, 9, 12, 15)

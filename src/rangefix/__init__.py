@@ -7,9 +7,9 @@ submodule is private.
 from rangefix.anchors import Anchors, Datum
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.errors import InputError
+from rangefix.files.models import read_model, write_model
 from rangefix.fix import Fix, Status
 from rangefix.health import AnchorHealth, Health
-from rangefix.io.model_file import read_model, write_model
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings

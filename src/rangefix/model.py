@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from rangefix.radio.path_loss import PathLoss
+from rangefix.path_loss import PathLoss, TwoRay
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,3 +38,17 @@ class Model:
 
     ranges: RangeModel | None = None
     rssi: RssiModel | None = None
+
+
+CC2538_TRANSMIT_DBM = 3.0
+
+CC2538_DEFAULTS = RssiModel(
+    path_loss=TwoRay.over_water(CC2538_TRANSMIT_DBM, antenna_height_m=0.5),
+    shadowing_db=5.0,
+    fading_db=3.0,
+    sensitivity_dbm=-97.0,
+)
+"""Contiki-NG's default power and channel, the datasheet's sensitivity, antennas 0.5 m over water.
+
+The spreads are guesses. The shadowing has to cover the datasheet's ±4 dB for an uncalibrated radio.
+"""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pynmea2
 import pytest
-from bag_support import EPOCH, float_messages, record
+from support.bags import EPOCH, float_messages, record
 
 from rangefix.cli.main import main
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rangefix.cli.main import main
-from rangefix.io.anchor_file import read_anchors
-from rangefix.io.geodesy import stated_positions
+from rangefix.files.anchors import read_anchors
+from rangefix.geo.geodesy import stated_positions
 
 BOX = ['--box', '-50', '-50', '50', '50']
 

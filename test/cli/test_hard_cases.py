@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from table_support import LAYOUT_B, exact_ranges, numbers, repeated, run, save_anchors, save_log
+from support.tables import LAYOUT_B, exact_ranges, numbers, repeated, run, save_anchors, save_log
 
 RANGES_B = dict(zip(LAYOUT_B, [50, 80.623, 92.195, 67.082, 63.246, 50.990], strict=True))
 COVARIANCE = ('cov_xx', 'cov_xy', 'cov_yy')

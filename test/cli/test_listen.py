@@ -7,11 +7,11 @@ import sys
 import tty
 
 import pytest
-from radio_support import BUOY, broadcast, in_background, wait_for
+from support.radios import BUOY, broadcast, in_background, wait_for
 
 from rangefix.cli.main import main
-from rangefix.io.log_file import read_log
-from rangefix.radio.emulated_board import EmulatedBoard
+from rangefix.files.logs.read import read_log
+from rangefix.radios.sensniff.emulated_board import EmulatedBoard
 
 STRANGER = '0012.4b00.ffff.0001'
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pymap3d
 import pytest
-from table_support import (
+from support.tables import (
     LAYOUT_B,
     exact_ranges,
     numbers,
@@ -13,9 +13,9 @@ from table_support import (
     save_log,
 )
 
-from rangefix.io.fix_file import read_fixes
-from rangefix.io.log_file import read_log
-from rangefix.io.model_file import read_model
+from rangefix.files.fixes import read_fixes
+from rangefix.files.logs.read import read_log
+from rangefix.files.models import read_model
 
 ROWS = [
     *repeated(exact_ranges(LAYOUT_B, (30, 40)), range(4), '007'),

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 
 import pytest
-from table_support import LAYOUT_B, exact_ranges, repeated, run, save_anchors, save_log
+from support.tables import LAYOUT_B, exact_ranges, repeated, run, save_anchors, save_log
 
 from rangefix.cli.main import COMMANDS
 

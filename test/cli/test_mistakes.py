@@ -1,7 +1,7 @@
 """A newcomer's mistakes get their cause named."""
 
 import pytest
-from table_support import LAYOUT_B, exact_ranges, repeated, run, save_anchors, save_rows
+from support.tables import LAYOUT_B, exact_ranges, repeated, run, save_anchors, save_rows
 
 import rangefix
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from rangefix.cli.main import main
-from rangefix.io.model_file import read_model
+from rangefix.files.models import read_model
 
 
 @pytest.fixture(scope='module')

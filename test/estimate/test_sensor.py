@@ -8,9 +8,8 @@ from snapshot_support import covered, distances, errors, ring
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import RangeSensor, RssiSensor
 from rangefix.estimate.solve import solve
-from rangefix.model import RssiModel
-from rangefix.radio.calibration import CC2538_DEFAULTS
-from rangefix.radio.path_loss import LogDistance
+from rangefix.model import CC2538_DEFAULTS, RssiModel
+from rangefix.path_loss import LogDistance
 
 MODEL = RssiModel(
     path_loss=LogDistance(-40.0, 2.5), shadowing_db=4.0, fading_db=3.0, sensitivity_dbm=-120.0

@@ -6,7 +6,7 @@ import rangefix
 from rangefix import InputError, paper
 from rangefix.layout.area import Area
 from rangefix.layout.design import design_layout
-from rangefix.sim.paper import kmeans_anchors
+from rangefix.paper.scenes import kmeans_anchors
 
 BOX = Area.box(-400, -400, 400, 400)
 

@@ -1,5 +1,5 @@
 import pytest
-from ros_support import HAS_ROS, Ros, needs_ros
+from support.ros import HAS_ROS, Ros, needs_ros
 
 
 @pytest.fixture

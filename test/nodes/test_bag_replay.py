@@ -4,15 +4,15 @@ import time
 
 import numpy as np
 import pytest
-from bag_support import EPOCH, record
 from rosbags.rosbag2 import Reader
+from support.bags import EPOCH, record
 
 from rangefix.cli.main import main
-from rangefix.io.anchor_file import read_anchors, write_anchors
-from rangefix.io.bags.read import read_fix_bag
-from rangefix.io.bags.typestores import own_typestore
-from rangefix.io.mapping import RANGE_ARRAY
-from rangefix.io.messages import Composer, fixes_of, seconds
+from rangefix.files.anchors import read_anchors, write_anchors
+from rangefix.files.bags.read import read_fix_bag
+from rangefix.files.bags.typestores import own_typestore
+from rangefix.messages.convert import Composer, fixes_of, seconds
+from rangefix.messages.mapping import RANGE_ARRAY
 from rangefix.sim.scenes import make_scene
 
 LENGTH_S = 20
@@ -37,7 +37,7 @@ def record_trial(folder):
 
 def play(ros, bag, until):
     """Publish the recorded bytes and /clock, as `ros2 bag play --clock` does."""
-    from rangefix.nodes.base import message_type
+    from rangefix.nodes.common.base import message_type
 
     with Reader(bag) as reader:
         publishers = {topic: ros.publisher(topic, RANGE_ARRAY) for topic in reader.topics}

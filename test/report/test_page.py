@@ -5,7 +5,7 @@ import pytest
 
 from rangefix import Anchors, Localizer, Measurements, Settings
 from rangefix.engine.stream.replay import replay
-from rangefix.io.truth_file import Truth
+from rangefix.files.truth import Truth
 from rangefix.report.findings import findings
 from rangefix.report.links import link_losses, tally_links
 from rangefix.report.maps import save_map

@@ -1,10 +1,10 @@
 import pytest
-from radio_support import wait_for
+from support.radios import wait_for
 
 from rangefix import InputError, Measurements
-from rangefix.radio.addresses import AddressBook, format_address
-from rangefix.radio.port_settings import PortSettings
-from rangefix.radio.receiver import Radio, Receiver
+from rangefix.radios.addresses import AddressBook, format_address
+from rangefix.radios.port_settings import PortSettings
+from rangefix.radios.receiver import Radio, Receiver
 from rangefix.sim.radios import PAN, EmulatedRadios
 from rangefix.sim.scenes import make_scene
 

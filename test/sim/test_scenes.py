@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from rangefix import InputError
-from rangefix.radio.calibration import CC2538_DEFAULTS
-from rangefix.report.fix_table import stretches
-from rangefix.report.true_tracks import true_positions
+from rangefix.model import CC2538_DEFAULTS
+from rangefix.score.fix_table import stretches
+from rangefix.score.true_tracks import true_positions
 from rangefix.sim.channel import LOG_DISTANCE, two_ray_gain_db
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene

@@ -189,7 +189,7 @@ def test_the_papers_method_finds_and_places_a_corrupted_node():
 
 
 def test_ranges_come_first_and_rssi_fills_in(caplog):
-    from rangefix.radio.calibration import CC2538_DEFAULTS
+    from rangefix.model import CC2538_DEFAULTS
 
     localizer, point = Localizer(SIX), np.array(HERE)
     distances = np.linalg.norm(SIX.positions - point, axis=1)

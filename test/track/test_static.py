@@ -6,9 +6,8 @@ import pytest
 from snapshot_support import covered, distances, errors, ring
 
 from rangefix import Anchors, Measurements, Model, Settings
-from rangefix.model import RangeModel, RssiModel
-from rangefix.radio.calibration import CC2538_DEFAULTS
-from rangefix.radio.path_loss import LogDistance
+from rangefix.model import CC2538_DEFAULTS, RangeModel, RssiModel
+from rangefix.path_loss import LogDistance
 from rangefix.settings import METHODS
 from rangefix.track.static import StaticLocalizer
 

@@ -1,1 +1,1 @@
-"""The command line, one module a command. Private: import from `rangefix` instead."""
+"""The command line, one module a command."""

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from rangefix.cli.areas import WorkBoxOption, WorkPolygonOption, chosen_area
-from rangefix.cli.console import say
-from rangefix.cli.options import DatumOption
+from rangefix.cli.common.areas import WorkBoxOption, WorkPolygonOption, chosen_area
+from rangefix.cli.common.console import say
+from rangefix.cli.common.options import DatumOption
 from rangefix.errors import InputError
-from rangefix.io.anchor_file import read_anchors
-from rangefix.io.atomic import check_output
+from rangefix.files.anchors import read_anchors
+from rangefix.files.atomic import check_output
 from rangefix.limits import MAX_METRES
 from rangefix.settings import Settings
 
@@ -46,11 +46,11 @@ def assess(
     datum: DatumOption = None,
 ) -> None:
     """Say how many bad links a layout survives, where it fails, and which anchor matters most."""
+    from rangefix.display.figures import check_picture_name
     from rangefix.layout import assess as assessment
     from rangefix.layout.area import Area
-    from rangefix.report.figures import check_picture_name
-    from rangefix.report.layout_map import save_layout_map
-    from rangefix.report.layout_text import describe
+    from rangefix.layout.map import save_layout_map
+    from rangefix.layout.text import describe
 
     Settings(noise=noise, height=height)  # holds their limits
     output = output or Path(f'{anchors.stem.strip("-") or "anchors"}-map.png')

@@ -6,18 +6,19 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from rangefix.cli.console import say
-from rangefix.cli.options import AnchorsOption, DatumOption, LogArgument
-from rangefix.cli.source import LogOptions, open_log
+from rangefix.calibration.settings import CalibrationSettings
+from rangefix.cli.common.console import say
+from rangefix.cli.common.options import AnchorsOption, DatumOption, LogArgument
+from rangefix.cli.common.source import LogOptions, open_log
+from rangefix.display.summary import describe_model
+from rangefix.display.text import as_lines
 from rangefix.errors import InputError
-from rangefix.io.anchor_file import read_anchors
-from rangefix.io.atomic import check_output
-from rangefix.io.model_file import write_model
-from rangefix.io.truth_file import read_truth
+from rangefix.files.anchors import read_anchors
+from rangefix.files.atomic import check_output
+from rangefix.files.models import write_model
+from rangefix.files.truth import read_truth
 from rangefix.measurements import Measurements
-from rangefix.radio.calibration import CalibrationSettings
-from rangefix.report.summary import as_lines, describe_model
-from rangefix.report.true_tracks import true_positions
+from rangefix.score.true_tracks import true_positions
 
 
 def calibrate(
@@ -46,9 +47,9 @@ def calibrate(
     datum: DatumOption = None,
 ) -> None:
     """Fit a model of the ranges or the RSSI to a survey, and plot it."""
-    from rangefix.radio.calibration_fit import fit_model
-    from rangefix.report.calibration_plot import save_calibration_plot
-    from rangefix.report.figures import check_picture_name
+    from rangefix.calibration.fit import fit_model
+    from rangefix.calibration.plot import save_calibration_plot
+    from rangefix.display.figures import check_picture_name
 
     inputs = (log, anchors, truth, reading.mapping)
     check_output(output, *inputs)

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from rangefix.cli.console import progress, say
-from rangefix.cli.options import LogArgument
-from rangefix.cli.source import LogOptions, open_log
+from rangefix.cli.common.console import progress, say
+from rangefix.cli.common.options import LogArgument
+from rangefix.cli.common.source import LogOptions, open_log
 from rangefix.errors import InputError
-from rangefix.io.atomic import STANDARD_STREAM, check_output
-from rangefix.io.log_writer import write_log
-from rangefix.io.time_order import OrderedLog
+from rangefix.files.atomic import STANDARD_STREAM, check_output
+from rangefix.files.logs.time_order import OrderedLog
+from rangefix.files.logs.write import write_log
 from rangefix.measurements import Measurements
 
 
@@ -35,7 +35,7 @@ def convert(
     if str(out) == STANDARD_STREAM or ending in ('.csv', '.txt'):
         write = write_log
     elif ending in ('', '.mcap', '.db3'):
-        from rangefix.io.bags.write import write_log_bag as write  # type: ignore[assignment]
+        from rangefix.files.bags.write import write_log_bag as write  # type: ignore[assignment]
     else:
         raise InputError(f'cannot write {out}: its name must end in .csv, .mcap, .db3 or nothing')
     readings = open_log(log, reading)

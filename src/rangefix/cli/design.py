@@ -11,12 +11,12 @@ import typer
 
 from rangefix.anchors import Anchors, Datum
 from rangefix.arrays import Floats
-from rangefix.cli import areas
-from rangefix.cli.console import progress, say
-from rangefix.cli.options import DatumOption
+from rangefix.cli.common import areas
+from rangefix.cli.common.console import progress, say
+from rangefix.cli.common.options import DatumOption
 from rangefix.errors import InputError
-from rangefix.io.anchor_file import read_anchors, write_anchors
-from rangefix.io.atomic import check_output
+from rangefix.files.anchors import read_anchors, write_anchors
+from rangefix.files.atomic import check_output
 
 
 class Objective(str, Enum):
@@ -63,7 +63,7 @@ def design(
     """Place anchors in a box or a polygon, for targets that work there or elsewhere."""
     from rangefix.layout.assess import assess
     from rangefix.layout.design import design_layout, smallest_gap
-    from rangefix.report.layout_text import design_summary
+    from rangefix.layout.text import design_summary
 
     check_output(output, moored, polygon, work_polygon)
     kept = read_anchors(moored, datum=datum) if moored else Anchors([], [])

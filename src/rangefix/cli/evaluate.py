@@ -8,18 +8,18 @@ from typing import Annotated, Any
 
 import typer
 
-from rangefix.cli.console import say
-from rangefix.cli.options import DatumOption
-from rangefix.cli.source import LogOptions, open_log
+from rangefix.cli.common.console import say
+from rangefix.cli.common.options import DatumOption
+from rangefix.cli.common.source import LogOptions, open_log
+from rangefix.display.text import as_lines, listing
 from rangefix.errors import InputError
-from rangefix.io.fix_file import read_datum, read_fixes
-from rangefix.io.truth_file import read_truth
+from rangefix.files.fixes import read_datum, read_fixes
+from rangefix.files.truth import read_truth
 from rangefix.measurements import Measurements
-from rangefix.report.fix_table import FixTable
-from rangefix.report.identification import GRACE_S
-from rangefix.report.scoring import score_fixes, why_nothing_scored
-from rangefix.report.summary import as_lines, listing
-from rangefix.report.verdict import Limits, broken_limits, describe_score
+from rangefix.score.fix_table import FixTable
+from rangefix.score.identification import GRACE_S
+from rangefix.score.scoring import score_fixes, why_nothing_scored
+from rangefix.score.verdict import Limits, broken_limits, describe_score
 
 
 def evaluate(

@@ -9,13 +9,13 @@ from typing import Annotated, TextIO
 
 import typer
 
-from rangefix.cli.console import progress, say
+from rangefix.cli.common.console import progress, say
 from rangefix.errors import InputError
-from rangefix.io.log_writer import LogWriter
-from rangefix.radio.addresses import AddressBook
-from rangefix.radio.dialogue import Condition, State
-from rangefix.radio.port_settings import PortSettings, SenderFilter
-from rangefix.radio.receiver import Radio, Receiver
+from rangefix.files.logs.write import LogWriter
+from rangefix.radios.addresses import AddressBook
+from rangefix.radios.dialogue import Condition, State
+from rangefix.radios.port_settings import PortSettings, SenderFilter
+from rangefix.radios.receiver import Radio, Receiver
 
 _POLL_S = 0.05
 _HOPELESS = (State.UNUSABLE, State.MISCONFIGURED)

@@ -8,18 +8,24 @@ from typing import Annotated
 import typer
 
 from rangefix.anchors import Anchors
-from rangefix.cli.console import say
-from rangefix.cli.options import AnchorsOption, DatumOption, LogArgument, ModelOption, StaticOption
-from rangefix.cli.run import run_engine
-from rangefix.cli.run_summary import RunSummary
-from rangefix.cli.source import LogOptions, open_log
+from rangefix.cli.common.console import say
+from rangefix.cli.common.options import (
+    AnchorsOption,
+    DatumOption,
+    LogArgument,
+    ModelOption,
+    StaticOption,
+)
+from rangefix.cli.common.run import run_engine
+from rangefix.cli.common.run_summary import RunSummary
+from rangefix.cli.common.source import LogOptions, open_log
 from rangefix.errors import InputError
+from rangefix.files.anchors import read_anchors
+from rangefix.files.atomic import STANDARD_STREAM, check_output
+from rangefix.files.fixes import write_fixes
+from rangefix.files.models import read_model, write_model
 from rangefix.fix import Fix
-from rangefix.io.anchor_file import read_anchors
-from rangefix.io.atomic import STANDARD_STREAM, check_output
-from rangefix.io.fix_file import write_fixes
-from rangefix.io.model_file import read_model, write_model
-from rangefix.io.nmea import NmeaSettings, write_nmea
+from rangefix.nmea.stream import NmeaSettings, write_nmea
 from rangefix.settings import Settings
 
 
@@ -74,7 +80,7 @@ def _writer(
     if nmea != NmeaSettings():
         raise InputError('--own, --profile and --geoid-height apply only with -o FILE.nmea')
     if output and ending in ('.mcap', '.db3'):
-        from rangefix.io.bags.write import write_fix_bag
+        from rangefix.files.bags.write import write_fix_bag
 
         return partial(write_fix_bag, path=output, anchors=anchors)
     if ending not in ('', '.csv', '.txt'):

@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from rangefix.cli.console import say, shown_warnings
-from rangefix.cli.options import with_settings
+from rangefix.cli.common.console import say, shown_warnings
+from rangefix.cli.common.options import with_settings
 from rangefix.errors import InputError
 
 COMMANDS = (

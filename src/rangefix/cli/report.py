@@ -8,16 +8,22 @@ from typing import Annotated
 
 import typer
 
-from rangefix.cli.console import progress, say
-from rangefix.cli.options import AnchorsOption, DatumOption, LogArgument, ModelOption, StaticOption
-from rangefix.cli.run import run_engine
-from rangefix.cli.source import LogOptions, open_log
-from rangefix.io.anchor_file import read_anchors
-from rangefix.io.atomic import check_output, open_output
-from rangefix.io.ids import printable
-from rangefix.io.model_file import read_model
-from rangefix.io.text_file import display_name
-from rangefix.io.truth_file import read_truth
+from rangefix.cli.common.console import progress, say
+from rangefix.cli.common.options import (
+    AnchorsOption,
+    DatumOption,
+    LogArgument,
+    ModelOption,
+    StaticOption,
+)
+from rangefix.cli.common.run import run_engine
+from rangefix.cli.common.source import LogOptions, open_log
+from rangefix.files.anchors import read_anchors
+from rangefix.files.atomic import check_output, open_output
+from rangefix.files.ids import printable
+from rangefix.files.models import read_model
+from rangefix.files.text_file import display_name
+from rangefix.files.truth import read_truth
 from rangefix.measurements import Measurements
 from rangefix.report.trial import Trial
 from rangefix.settings import Settings

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from rangefix.cli.console import progress, say
+from rangefix.cli.common.console import progress, say
 from rangefix.errors import InputError
-from rangefix.io.atomic import open_output
+from rangefix.files.atomic import open_output
 
 
 def reproduce(
@@ -24,9 +24,9 @@ def reproduce(
     seed: Annotated[int, typer.Option(min=0, help='Chooses the scenes.')] = 0,
 ) -> None:
     """Rerun Tasissa and Dargie's experiments: published, reproduced and robust side by side."""
-    from rangefix.report.paper_figures import save_estimates, save_scene
-    from rangefix.report.paper_tables import tables
-    from rangefix.report.paper_trials import run_trials
+    from rangefix.paper.reproduction.figures import save_estimates, save_scene
+    from rangefix.paper.reproduction.tables import tables
+    from rangefix.paper.reproduction.trials import run_trials
 
     if output.exists() and not output.is_dir():
         raise InputError(f'{output} is a file; the output must be a folder')

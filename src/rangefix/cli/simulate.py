@@ -10,12 +10,12 @@ from typing import Annotated
 
 import typer
 
-from rangefix.cli.console import progress, say
+from rangefix.cli.common.console import progress, say
 from rangefix.errors import InputError
-from rangefix.io.anchor_file import write_anchors
-from rangefix.io.atomic import atomic_path
-from rangefix.io.log_writer import write_log
-from rangefix.io.truth_file import write_truth
+from rangefix.files.anchors import write_anchors
+from rangefix.files.atomic import atomic_path
+from rangefix.files.logs.write import write_log
+from rangefix.files.truth import write_truth
 from rangefix.limits import MAX_SIMULATED_PACKETS
 from rangefix.measurements import Measurements
 from rangefix.sim.recording import step_count, truth_table

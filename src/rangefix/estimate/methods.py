@@ -11,7 +11,7 @@ from rangefix.engine.model.sensor import Sensor
 from rangefix.estimate.solutions import Solutions
 from rangefix.estimate.solve import solve
 from rangefix.estimate.uncertainty import displaced
-from rangefix.sparse import identify, l1, sr_hybrid
+from rangefix.paper.algorithms import identify, l1, sr_hybrid
 
 _REJECTED_SIGMAS = 4.0
 

@@ -1,1 +1,1 @@
-"""Anchor placement and its assessment. Private: import from `rangefix` instead."""
+"""Anchor placement and its assessment."""

@@ -10,7 +10,7 @@ from rangefix.engine.model.geometry import Geometry
 from rangefix.errors import InputError
 from rangefix.layout.precision import dilution, has_mirror_image
 from rangefix.layout.redundancy import Redundancy
-from rangefix.sparse.coherence import coherence, guaranteed_outliers
+from rangefix.paper.algorithms.coherence import coherence, guaranteed_outliers
 
 BLIND = 10.0
 """A layout is blind where the predicted error is more than this many times the range noise."""

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes. Private: import from `rangefix` instead."""
+"""The ROS 2 nodes."""

@@ -1,1 +1,1 @@
-"""Scoring and plots. Private: import from `rangefix` instead."""
+"""The page that tells of a run."""

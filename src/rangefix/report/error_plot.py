@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from rangefix.arrays import Floats
-from rangefix.report.figures import BLUE, MUTED
-from rangefix.report.summary import metres
+from rangefix.display.figures import BLUE, MUTED
+from rangefix.display.text import metres
 from rangefix.report.timeline import time_ticks
 from rangefix.report.trial import Trial
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rangefix.display.text import listing, metres
 from rangefix.report.advice import poor_fit
-from rangefix.report.fix_table import stretches
 from rangefix.report.links import Links, median_or_nan
-from rangefix.report.scoring import Score, why_nothing_scored
-from rangefix.report.summary import listing, metres
 from rangefix.report.trial import Trial, clock, duration
+from rangefix.score.fix_table import stretches
+from rangefix.score.scoring import Score, why_nothing_scored
 
 _HEAVY_LOSS = 0.2
 _NOTABLE_SHARE = 0.02

@@ -7,12 +7,11 @@ import numpy as np
 
 from rangefix.arrays import Floats, Ints
 from rangefix.engine.model.sensor import RssiSensor
-from rangefix.io.truth_file import Truth
-from rangefix.model import RangeModel
-from rangefix.radio.calibration import CC2538_DEFAULTS
-from rangefix.report.fix_table import rows_by_id
+from rangefix.files.truth import Truth
+from rangefix.model import CC2538_DEFAULTS, RangeModel
 from rangefix.report.trial import Trial
-from rangefix.report.true_tracks import true_positions
+from rangefix.score.fix_table import rows_by_id
+from rangefix.score.true_tracks import true_positions
 
 _FEWEST_GAPS = 4
 

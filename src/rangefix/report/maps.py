@@ -11,13 +11,13 @@ from matplotlib.patches import Patch
 
 from rangefix.anchors import Anchors
 from rangefix.arrays import Floats, Ints
+from rangefix.display import figures
+from rangefix.display.figures import AMBER, BLUE, INK, MUTED, RED, TRACK_COLOURS, label
+from rangefix.files.truth import Truth
 from rangefix.fix import Fix
 from rangefix.health import AnchorHealth
-from rangefix.io.truth_file import Truth
-from rangefix.report import figures
-from rangefix.report.figures import AMBER, BLUE, INK, MUTED, RED, TRACK_COLOURS, label
-from rangefix.report.fix_table import FixTable, natural, rows_by_id
-from rangefix.report.true_tracks import truth_rows
+from rangefix.score.fix_table import FixTable, natural, rows_by_id
+from rangefix.score.true_tracks import truth_rows
 
 MOST_TRACKS = 300
 

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from rangefix.arrays import Floats
+from rangefix.display.text import listing, metres
 from rangefix.report.links import Links, median_or_nan
-from rangefix.report.summary import listing, metres
 from rangefix.report.trial import Trial
 
 _UNKNOWN = '–'

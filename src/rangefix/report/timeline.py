@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from rangefix.arrays import Bools, Floats
-from rangefix.report.fix_table import stretches
 from rangefix.report.trial import Trial, clock, is_date
-from rangefix.report.true_tracks import truth_rows
+from rangefix.score.fix_table import stretches
+from rangefix.score.true_tracks import truth_rows
 
 _SLOTS = 500
 _CLOCK_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400)

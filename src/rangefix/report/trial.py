@@ -10,12 +10,12 @@ import numpy as np
 
 from rangefix.anchors import Anchors
 from rangefix.arrays import Floats, Ints
+from rangefix.files.truth import Truth
 from rangefix.fix import Fix
 from rangefix.health import AnchorHealth, Health
-from rangefix.io.truth_file import Truth
 from rangefix.measurements import Measurements
 from rangefix.model import Model
-from rangefix.report.fix_table import FixTable, natural, rows_by_id
+from rangefix.score.fix_table import FixTable, natural, rows_by_id
 
 _DATES_S = (1e8, 1e11)
 _HEALTH_EVERY_S = 2.0

@@ -1,1 +1,1 @@
-"""Simulated scenes. Private: import from `rangefix` instead."""
+"""Simulated scenes."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rangefix.arrays import Floats
-from rangefix.radio.calibration import CC2538_DEFAULTS, CC2538_TRANSMIT_DBM
-from rangefix.radio.path_loss import CHANNEL_26_WAVELENGTH_M, LogDistance, free_space_loss_db
+from rangefix.model import CC2538_DEFAULTS, CC2538_TRANSMIT_DBM
+from rangefix.path_loss import CHANNEL_26_WAVELENGTH_M, LogDistance, free_space_loss_db
 from rangefix.sim.settings import SceneSettings
 
 LOG_DISTANCE = LogDistance(power_at_1m_dbm=-37.0, exponent=3.0)

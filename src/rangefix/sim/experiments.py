@@ -5,7 +5,7 @@ import numpy as np
 from rangefix.anchors import Anchors
 from rangefix.arrays import Floats
 from rangefix.measurements import Measurements
-from rangefix.sim.paper import paper_ranges, paper_scene
+from rangefix.paper.scenes import paper_ranges, paper_scene
 from rangefix.sim.settings import SceneSettings
 from rangefix.sim.stream import Scene, SceneTruth, anchor_ids
 

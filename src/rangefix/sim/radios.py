@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from rangefix.errors import InputError
-from rangefix.radio.emulated_board import EmulatedBoard
-from rangefix.radio.mac_header import broadcast_header
-from rangefix.radio.sensniff import Capture
+from rangefix.radios.sensniff.emulated_board import EmulatedBoard
+from rangefix.radios.sensniff.mac_header import broadcast_header
+from rangefix.radios.sensniff.protocol import Capture
 from rangefix.sim.stream import Scene, Step
 
 PAN = 0xABCD

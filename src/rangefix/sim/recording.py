@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rangefix.io.truth_file import Truth
+from rangefix.files.truth import Truth
 from rangefix.measurements import Measurements
 from rangefix.sim.stream import Scene, SceneTruth
 

@@ -12,8 +12,7 @@ from rangefix.engine.judge.units import unit_hint
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import RangeSensor, RssiSensor, Sensor
 from rangefix.estimate.learn import learn_range_sensor
-from rangefix.model import Model, RangeModel, RssiModel
-from rangefix.radio.calibration import CC2538_DEFAULTS
+from rangefix.model import CC2538_DEFAULTS, Model, RangeModel, RssiModel
 from rangefix.settings import Settings
 from rangefix.track.calibration import FIRST_BIAS, OFFSET, SCALE, Calibration
 from rangefix.track.links import NEIGHBOUR_COLUMNS

@@ -1,0 +1,1 @@
+"""Fitting a model to readings that were taken at known distances."""

@@ -1,0 +1,113 @@
+"""Options that several commands share, and options made from declared settings."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import Field, fields, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any, get_type_hints
+
+import typer
+
+from rangefix.anchors import Datum
+from rangefix.geo.degrees import parse_datum
+
+LogArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar='LOG',
+        help='A table of readings, a bag, or - for standard input.',
+        show_default=False,
+    ),
+]
+AnchorsOption = Annotated[
+    Path,
+    typer.Option(
+        metavar='FILE',
+        help="A table of anchor,x,y or anchor,lat,lon, or the node's parameter file.",
+        show_default=False,
+    ),
+]
+ModelOption = Annotated[
+    Path | None,
+    typer.Option(metavar='FILE', help='A calibration, from calibrate or --save-model.'),
+]
+StaticOption = Annotated[
+    bool, typer.Option('--static', help='No target moves: give one fix a target.')
+]
+DatumOption = Annotated[
+    Datum | None,
+    typer.Option(
+        parser=lambda text: _datum(text),
+        metavar='LAT,LON[,ALT]',
+        help='Origin of x, y and z. By default it is under the anchor whose id sorts first; '
+        'evaluate takes it from the fixes.',
+    ),
+]
+
+
+def with_settings(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Replace each parameter that takes a dataclass of settings with one option a field."""
+    hints = get_type_hints(command, include_extras=True)
+    groups = {name: hint for name, hint in hints.items() if _is_group(hint)}
+    parameters = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=hints[name])
+        for name, parameter in inspect.signature(command).parameters.items()
+        if name not in groups
+    ]
+    for group in groups.values():
+        parameters += [_option(declared, _panel(group)) for declared in fields(group)]
+
+    @functools.wraps(command)
+    def expanded(**values: Any) -> Any:
+        for name, group in groups.items():
+            values[name] = _gathered(group, values)
+        return command(**values)
+
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return expanded
+
+
+def _gathered(group: Any, values: dict[str, Any]) -> Any:
+    """Make the settings from their options, which are taken out of `values`."""
+    given = {}
+    for declared in fields(group):
+        if (value := values.pop(declared.name)) is not None:
+            given[declared.name] = tuple(value) if declared.metadata['kind'] is tuple else value
+    return group(**given)
+
+
+def _is_group(hint: Any) -> bool:
+    return isinstance(hint, type) and is_dataclass(hint)
+
+
+def _panel(group: Any) -> str:
+    return getattr(group, 'TITLE', 'Settings')
+
+
+def _option(declared: Field[Any], panel: str) -> inspect.Parameter:
+    rules = declared.metadata
+    kind, default = rules['kind'], declared.default
+    if kind is tuple:
+        kind, default = list[str], None
+    metavar = rules.get('metavar') or '|'.join(rules.get('choices', ())) or rules['unit'].upper()
+    option = typer.Option(
+        help=rules['help'],
+        metavar=metavar or None,
+        show_default=default not in (None, ''),
+        rich_help_panel=panel,
+    )
+    return inspect.Parameter(
+        declared.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=default,
+        annotation=Annotated[kind | None, option],
+    )
+
+
+def _datum(text: str) -> Datum:
+    try:
+        return parse_datum(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None

@@ -1,0 +1,52 @@
+"""Running the engine over a log."""
+
+from collections.abc import Iterator
+
+from rangefix.anchors import Anchors
+from rangefix.cli.common.console import progress
+from rangefix.cli.common.log_checks import check_log
+from rangefix.engine.stream.localizer import Localizer
+from rangefix.engine.stream.replay import replay
+from rangefix.files.logs.time_order import OrderedLog
+from rangefix.fix import Fix
+from rangefix.measurements import Measurements
+from rangefix.model import Model
+from rangefix.settings import Settings
+from rangefix.track.static import StaticLocalizer
+
+_PROGRESS_STEPS = 100
+
+
+def run_engine(
+    log: OrderedLog,
+    anchors: Anchors,
+    settings: Settings,
+    model: Model | None,
+    static: bool,
+    printing: bool = False,
+) -> tuple[Localizer | StaticLocalizer, Iterator[list[Fix]]]:
+    """Give the engine, and its fixes step by step. It runs as those are taken."""
+    check_log(log, anchors, static)
+    if static:
+        solver = StaticLocalizer(anchors, settings, model)
+        return solver, _solved(solver, log)
+    localizer = Localizer(anchors, settings, model)
+    return localizer, replay(localizer, _with_progress(log, printing))
+
+
+def _solved(solver: StaticLocalizer, log: OrderedLog) -> Iterator[list[Fix]]:
+    with progress('Locating'):
+        for batch in log:
+            solver.add(batch)
+        fixes = solver.fixes()
+    yield fixes
+
+
+def _with_progress(log: OrderedLog, printing: bool) -> Iterator[Measurements]:
+    done, step = 0, max(len(log) // _PROGRESS_STEPS, 1000)
+    with progress('Locating', printing) as advance:
+        for batch in log:
+            for start in range(0, len(batch), step):
+                advance((done + start) / len(log))
+                yield batch[start : start + step]
+            done += len(batch)

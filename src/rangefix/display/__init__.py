@@ -1,0 +1,1 @@
+"""The wording and the look that summaries, diagnostics and pictures share."""

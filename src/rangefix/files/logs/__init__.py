@@ -1,0 +1,1 @@
+"""Tables of readings: their columns, and their order in time."""

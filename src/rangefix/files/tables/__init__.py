@@ -1,0 +1,1 @@
+"""Any table that people save, as rows of cells."""

@@ -1,1 +1,0 @@
-"""Tables, bags, geodesy and NMEA. Private: import from `rangefix` instead."""

@@ -1,0 +1,1 @@
+"""ROS messages without ROS, and the mappings that read other people's."""

@@ -1,0 +1,1 @@
+"""Fixes as NMEA 0183, and where the sentences go."""

@@ -1,0 +1,135 @@
+"""Fixes as a stream of NMEA 0183: one own vessel, and the other nodes as radar targets."""
+
+import logging
+import math
+import shutil
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from rangefix.anchors import Anchors
+from rangefix.errors import InputError
+from rangefix.files.atomic import open_output
+from rangefix.fix import Fix, Status
+from rangefix.geo.geodesy import fix_coordinates
+from rangefix.nmea.sentences import Place, gga, gst, no_fix, rmc, tll
+from rangefix.settings import check_settings, setting
+
+_log = logging.getLogger(__name__)
+
+PROFILES = ('plotter', 'blueos')
+_TARGET_NUMBERS = (*range(1, 100), 0)
+_YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
+
+
+@dataclass(frozen=True, kw_only=True)
+class NmeaSettings:
+    """What goes into the sentences."""
+
+    TITLE = 'NMEA output'
+
+    own: str = setting('', str, 'The target that NMEA reports as the own vessel.', metavar='ID')
+    profile: str = setting(
+        'plotter',
+        str,
+        'NMEA sentences: RMC, GGA, GST and TLL for a plotter; GGA alone for blueos.',
+        choices=PROFILES,
+    )
+    geoid_height: float = setting(
+        0.0, float, 'Mean sea level above the WGS 84 ellipsoid.', unit='m', low=-120.0, high=120.0
+    )
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+
+class Talker:
+    """Makes the sentences for each set of fixes. A target keeps its number while it lives."""
+
+    def __init__(self, settings: NmeaSettings):
+        self.settings = settings
+        self._numbers: dict[str, int] = {}
+        self._shown: dict[str, Place] = {}
+        self._warned_of_crowd = False
+
+    def sentences(self, time: float, fixes: Sequence[Fix], places: Sequence[Place]) -> list[str]:
+        """`places` has the latitude, longitude and altitude of each fix."""
+        placed = {
+            fix.target: (fix, place)
+            for fix, place in zip(fixes, places, strict=True)
+            if fix.status is not Status.NO_FIX and _is_on_earth(place)
+        }
+        own = placed.pop(self.settings.own, None)
+        if self.settings.profile == 'blueos':
+            # BlueOS takes every GGA for a 3-D fix, whatever its quality field says.
+            is_good = own and own[0].status is Status.OK
+            return [gga(time, *own, self.settings.geoid_height)] if own and is_good else []
+        alive = {fix.target for fix in fixes}
+        return [*self._own_vessel(time, own), *self._others(time, placed, alive)]
+
+    def _own_vessel(self, time: float, own: tuple[Fix, Place] | None) -> list[str]:
+        if not self.settings.own:
+            return []
+        if own is None or own[0].status is Status.AMBIGUOUS:
+            return no_fix(time)
+        return [rmc(time, *own), gga(time, *own, self.settings.geoid_height), gst(time, own[0])]
+
+    def _others(
+        self, time: float, placed: Mapping[str, tuple[Fix, Place]], alive: set[str]
+    ) -> Iterator[str]:
+        for target in [target for target in self._shown if target not in placed]:
+            yield tll(time, self._numbers[target], target, self._shown.pop(target), 'L')
+        # Numbers are freed only after this round, so that a loss is not overwritten at once.
+        free = [number for number in _TARGET_NUMBERS if number not in self._numbers.values()]
+        self._numbers = {target: n for target, n in self._numbers.items() if target in alive}
+        for target, (fix, place) in placed.items():
+            if target not in self._numbers and free:
+                self._numbers[target] = free.pop(0)
+            if target in self._numbers:
+                self._shown[target] = place
+                state = 'T' if fix.status is Status.OK else 'Q'
+                yield tll(time, self._numbers[target], target, place, state)
+        is_crowded = len(self._shown) < len(placed) and len(alive) > len(_TARGET_NUMBERS)
+        if is_crowded and not self._warned_of_crowd:
+            self._warned_of_crowd = True
+            _log.warning('NMEA can number only 100 targets: the others are left out')
+
+
+def write_nmea(
+    steps: Iterable[list[Fix]], path: Path | str, anchors: Anchors, settings: NmeaSettings
+) -> None:
+    """Write a file of sentences. With no own vessel named, a run's only target is taken for it."""
+    if (datum := anchors.datum) is None:
+        raise InputError('NMEA needs latitude and longitude: give anchors as lat,lon, or a --datum')
+    targets: dict[str, None] = {}
+    talker, lone_talker = Talker(settings), None
+    with TemporaryFile('w+', newline='') as text, TemporaryFile('w+', newline='') as lone_text:
+        for fixes in filter(None, steps):
+            time, places = fixes[0].time, fix_coordinates(fixes, datum).tolist()
+            if not targets and not _YEAR_2000 <= time < _YEAR_2100:
+                _log.warning('the times are not dates, so the sentences count them from 1970')
+            targets.update(dict.fromkeys(fix.target for fix in fixes))
+            text.writelines(talker.sentences(time, fixes, places))
+            if not settings.own and len(targets) == 1:
+                lone_talker = lone_talker or Talker(replace(settings, own=fixes[0].target))
+                lone_text.writelines(lone_talker.sentences(time, fixes, places))
+        _check_own(settings, list(targets))
+        chosen = lone_text if lone_talker and len(targets) == 1 else text
+        chosen.seek(0)
+        with open_output(path) as output:
+            shutil.copyfileobj(chosen, output)
+
+
+def _check_own(settings: NmeaSettings, targets: Sequence[str]) -> None:
+    choices = ', '.join(targets[:20]) + (', ...' if len(targets) > 20 else '')
+    if settings.own and settings.own not in targets:
+        raise InputError(f'the own vessel {settings.own!r} is none of the targets: {choices}')
+    if not settings.own and len(targets) > 1:
+        if settings.profile == 'blueos':
+            raise InputError(f'BlueOS takes one position: choose with --own among {choices}')
+        _log.warning('with no --own vessel, every target is written as a radar target (TLL)')
+
+
+def _is_on_earth(place: Place) -> bool:
+    return abs(place[0]) <= 90 and abs(place[1]) <= 180 and math.isfinite(place[2])

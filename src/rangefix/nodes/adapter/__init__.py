@@ -1,0 +1,1 @@
+"""Other people's range messages in, ours out."""

@@ -1,7 +1,0 @@
-"""The adapter node's topics. Its parameters are those of `io.mapping.RangeMapping`."""
-
-from rangefix.io.mapping import RANGE_ARRAY
-from rangefix.nodes.topics import DIAGNOSTICS, Topic
-
-RANGES = Topic('ranges', RANGE_ARRAY, 'out', 'The readings of all topics that the mapping names.')
-TOPICS = (RANGES, DIAGNOSTICS)

@@ -1,0 +1,1 @@
+"""Readings from radios on serial ports."""

@@ -1,0 +1,97 @@
+"""What the launch files share. Only they import this, since it needs launch_ros."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ament_index_python import has_resource
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch.conditions import IfCondition
+from launch.launch_context import LaunchContext
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch.utilities.type_utils import normalize_typed_substitution, perform_typed_substitution
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.substitutions import FindPackageShare
+
+from rangefix.messages.convert import PACKAGE
+
+_FLAG_VALUES = ['true', 'false', 'True', 'False']
+
+
+def config_file(name: str) -> PathJoinSubstitution:
+    return PathJoinSubstitution([FindPackageShare(PACKAGE), 'config', name])
+
+
+def argument(name: str, default: Any, help: str) -> DeclareLaunchArgument:
+    choices = _FLAG_VALUES if default in ('true', 'false') else None
+    return DeclareLaunchArgument(name, default_value=default, description=help, choices=choices)
+
+
+def common_arguments(params_file: str) -> list[DeclareLaunchArgument]:
+    return [
+        argument('namespace', '', 'Namespace of the nodes and their topics.'),
+        argument('params_file', config_file(params_file), 'Parameter file for the nodes.'),
+    ]
+
+
+def node(executable: str, *passed_on: str, **parameters: Any) -> OpaqueFunction:
+    """One of our nodes, whose end ends the launch.
+
+    The launch arguments named in `passed_on` override the parameter file, unless they are empty.
+    """
+
+    def start(context: LaunchContext) -> list[Node]:
+        given: Mapping[str, str] = context.launch_configurations
+        overrides = {
+            name: ParameterValue(given[name], value_type=str) for name in passed_on if given[name]
+        }
+        return [
+            Node(
+                package=PACKAGE,
+                executable=executable,
+                namespace=given['namespace'] or None,
+                parameters=[given['params_file'], overrides | parameters],
+                output='screen',
+                on_exit=Shutdown(),
+            )
+        ]
+
+    return OpaqueFunction(function=start)
+
+
+def viewer_and_recorder(use_sim_time: Any) -> list[Any]:
+    """The arguments `rviz` and `record`, and what they start.
+
+    List these before the nodes: a bad argument ends the launch without stopping what has started.
+    """
+
+    def record(context: LaunchContext) -> list[ExecuteProcess]:
+        if not (folder := context.launch_configurations['record']):
+            return []
+        command = ['ros2', 'bag', 'record', '--all-topics', '--exclude-topics', '/clock']
+        command += ['--disable-keyboard-controls', '--output', folder]
+        if perform_typed_substitution(
+            context, normalize_typed_substitution(use_sim_time, bool), bool
+        ):
+            command.append('--use-sim-time')  # so that the bag's times are those of its stamps
+        return [ExecuteProcess(cmd=command, output='screen')]
+
+    def view(context: LaunchContext) -> list[Node | LogInfo]:
+        if not has_resource('packages', 'rviz2'):
+            return [LogInfo(msg='going on without RViz: sudo apt install ros-$ROS_DISTRO-rviz2')]
+        return [
+            Node(
+                package='rviz2',
+                executable='rviz2',
+                namespace=LaunchConfiguration('namespace'),
+                arguments=['--display-config', config_file('rangefix.rviz')],
+                parameters=[{'use_sim_time': use_sim_time}],
+            )
+        ]
+
+    return [
+        argument('rviz', 'false', 'Open RViz, if it is installed.'),
+        argument('record', '', 'Record all topics into this new bag folder.'),
+        OpaqueFunction(function=record),
+        OpaqueFunction(function=view, condition=IfCondition(LaunchConfiguration('rviz'))),
+    ]

@@ -1,0 +1,1 @@
+"""A scene as boards on pseudo-terminals."""

@@ -1,0 +1,70 @@
+"""The `anchors.*` parameters."""
+
+import logging
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import astuple
+from typing import Any
+
+from rangefix.anchors import Anchors
+from rangefix.errors import InputError
+from rangefix.files.anchor_parameters import anchors_from_parameters, parameters_of
+from rangefix.nodes.common.parameters import ParameterGroup, as_flag, as_texts
+from rangefix.nodes.localizer.interface import ANCHOR_PARAMETERS
+
+_log = logging.getLogger(__name__)
+
+_IDS, _GEODETIC, _DATUM = 'anchors.ids', 'anchors.geodetic', 'anchors.datum'
+_POSITION = re.compile(r'anchors\.(.+)\.position', re.DOTALL)
+
+Values = dict[str, Any]
+
+
+class AnchorGroup(ParameterGroup[Values]):
+    """`anchors.ids` says which anchors are in use.
+
+    The position of any other id is kept in waiting, so that an anchor can be added by two single
+    changes, each of them valid.
+    """
+
+    def __init__(self, first: Anchors, on_change: Callable[[Values], None]):
+        values = {_GEODETIC: False, _DATUM: None} | parameters_of(first)
+        del values[_IDS]
+        super().__init__(values, on_change)
+
+    def owns(self, name: str) -> bool:
+        return name.startswith('anchors.')
+
+    def revised(self, changes: Mapping[str, Any]) -> Values:
+        values = self.state | {name: _typed(name, value) for name, value in changes.items()}
+        values = {name: value for name, value in values.items() if value is not None}
+        anchors = anchors_from_parameters(values)
+        for name in changes.keys() & values.keys():
+            if (match := _POSITION.fullmatch(name)) and match[1] not in anchors.ids:
+                anchors_from_parameters(values | {_IDS: [match[1]]})
+                _log.warning('anchor %r is not used until it is added to %s', match[1], _IDS)
+        # Pinned, so that the frame stays put when the anchor that it was taken from moves.
+        datum = [float(part) for part in astuple(anchors.datum)] if anchors.datum else None
+        return {_GEODETIC: False} | values | {_IDS: list(anchors.ids), _DATUM: datum}
+
+    def values(self, state: Values) -> Values:
+        return state
+
+    def describe(self, name: str) -> str:
+        return ANCHOR_PARAMETERS[_POSITION.sub('anchors.<id>.position', name)]
+
+
+def _typed(name: str, value: Any) -> Any:
+    if name not in (_IDS, _GEODETIC, _DATUM) and not _POSITION.fullmatch(name):
+        raise InputError(f'{name} is none of {", ".join(ANCHOR_PARAMETERS)}')
+    if value is None or (name == _DATUM and value in ('', 'null', '~')):
+        return None
+    if name == _GEODETIC:
+        return as_flag(value)
+    if isinstance(value, str) and not value.lstrip().startswith('['):
+        value = f'[{value}]'
+    texts = list(as_texts(name, value))
+    try:
+        return texts if name == _IDS else [float(text) for text in texts]
+    except ValueError:
+        return texts  # such as degrees and minutes

@@ -1,0 +1,98 @@
+"""The localizer node's own parameters, topics and services. It also has the engine's `Settings`."""
+
+from dataclasses import dataclass
+
+from rangefix.errors import InputError
+from rangefix.nodes.common.topics import DIAGNOSTICS, Topic
+from rangefix.settings import setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalizerSettings:
+    range_topics: tuple[str, ...] = setting(('ranges',), tuple, 'Topics that carry the readings.')
+    anchors_file: str = setting(
+        '', str, 'An anchors file to start from. The anchors.* parameters add to it.', fixed=True
+    )
+    model: str = setting('', str, 'A model file to start from.', fixed=True)
+    model_output: str = setting(
+        '', str, 'Where save_model, and a clean exit, write what was learned.', fixed=True
+    )
+    frame_id: str = setting('map', str, "Name of the anchors' frame.", fixed=True)
+    latency: float = setting(
+        0.3,
+        float,
+        'How long each fix waits for readings that are still on their way.',
+        unit='s',
+        low=0.0,
+        high=3600.0,
+    )
+    max_delay: float = setting(
+        2.0,
+        float,
+        'An overloaded node sheds readings and fixes that have waited this long. '
+        'Under use_sim_time it catches up instead.',
+        unit='s',
+        low=0.1,
+        high=3600.0,
+    )
+    max_topic_targets: int = setting(
+        500, int, 'Most targets with topics of their own. All are in fixes.', low=0, high=5000
+    )
+    publish_ambiguous: bool = setting(
+        False, bool, "Also publish ambiguous fixes on the targets' own topics and on /tf."
+    )
+    publish_tf: bool = setting(False, bool, 'Publish a transform to targets/<id> for each target.')
+
+    def __post_init__(self) -> None:
+        if not self.frame_id or self.frame_id.startswith('/'):
+            raise InputError(f'frame_id must be a name such as map, not {self.frame_id!r}')
+
+
+ANCHOR_PARAMETERS = {
+    'anchors.ids': 'Ids of the anchors in use. By default, all that start with a position.',
+    'anchors.<id>.position': '[x, y] or [x, y, z] in metres; or [lat, lon] or [lat, lon, alt].',
+    'anchors.geodetic': 'The positions are latitudes and longitudes.',
+    'anchors.datum': '[lat, lon] or [lat, lon, alt] of the origin. By default, the anchor whose '
+    'id sorts first.',
+}
+
+_OURS = 'rangefix_ros/msg'
+RANGES = Topic('ranges', f'{_OURS}/RangeArray', 'in', 'Readings; see range_topics.', depth=20_000)
+FIXES = Topic('fixes', f'{_OURS}/FixArray', 'out', 'A fix for each live target.', depth=1000)
+CORRUPTED_NODES = Topic(
+    'corrupted_nodes',
+    f'{_OURS}/CorruptedNodeArray',
+    'out',
+    'The corrupted list, with each set of fixes, empty or not.',
+    latched=True,
+)
+POSE = Topic(
+    'targets/<id>/pose',
+    'geometry_msgs/msg/PoseWithCovarianceStamped',
+    'out',
+    "One target's position.",
+    depth=10,
+)
+ODOMETRY = Topic(
+    'targets/<id>/odometry', 'nav_msgs/msg/Odometry', 'out', 'The same, with velocity.', depth=10
+)
+NAV_SAT_FIX = Topic(
+    'targets/<id>/fix',
+    'sensor_msgs/msg/NavSatFix',
+    'out',
+    'The same in latitude and longitude, if there is a datum.',
+    depth=10,
+)
+TF = Topic('/tf', 'tf2_msgs/msg/TFMessage', 'out', 'All positions, with publish_tf.')
+ANCHORS = Topic(
+    'anchors', f'{_OURS}/AnchorArray', 'out', 'The anchors and their health.', latched=True
+)
+MARKERS = Topic('markers', 'visualization_msgs/msg/MarkerArray', 'out', 'For RViz.', depth=1)
+RESET = Topic('~/reset', 'std_srvs/srv/Trigger', 'service', 'Forget all tracks and start afresh.')
+SAVE_MODEL = Topic(
+    '~/save_model', 'std_srvs/srv/Trigger', 'service', 'Write what was learned to model_output.'
+)
+TOPICS = (
+    *(RANGES, FIXES, CORRUPTED_NODES, POSE, ODOMETRY, NAV_SAT_FIX, TF, ANCHORS, MARKERS),
+    *(DIAGNOSTICS, RESET, SAVE_MODEL),
+)

@@ -1,0 +1,128 @@
+"""The localizer node: readings in; fixes, poses and corrupted nodes out."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from rangefix.anchors import Anchors
+from rangefix.engine.stream.localizer import Localizer
+from rangefix.errors import InputError
+from rangefix.files.anchor_parameters import anchors_from_parameters
+from rangefix.files.anchors import read_anchors
+from rangefix.files.atomic import check_output
+from rangefix.files.models import read_model, write_model
+from rangefix.fix import Fix
+from rangefix.nodes.common.base import BaseNode, message_type
+from rangefix.nodes.common.diagnosis import Diagnosis
+from rangefix.nodes.common.parameters import ParameterGroup, SettingsGroup
+from rangefix.nodes.common.run import run
+from rangefix.nodes.common.topics import Topic
+from rangefix.nodes.localizer.anchor_group import AnchorGroup
+from rangefix.nodes.localizer.diagnostics import LocalizerDiagnostics
+from rangefix.nodes.localizer.interface import RESET, SAVE_MODEL, TF, LocalizerSettings
+from rangefix.nodes.localizer.outputs import LocalizerOutputs
+from rangefix.nodes.localizer.pacing import Pacer
+from rangefix.nodes.localizer.range_inputs import RangeInputs
+from rangefix.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+_POLL_PERIOD_S = 0.02
+_LONGEST_CATCH_UP_S = 0.1  # then services and diagnostics get their turn
+
+
+class LocalizerNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__('localizer')
+        self._settings = SettingsGroup(Settings(), self._apply_parameters)
+        self._own = SettingsGroup(LocalizerSettings(), self._apply_parameters)
+        settings, own = self.declare_group(self._settings), self.declare_group(self._own)
+        surveyed = read_anchors(own.anchors_file) if own.anchors_file else Anchors([], [])
+        self._anchors = AnchorGroup(surveyed, self._apply_parameters)
+        self.declare_group(self._anchors)
+        self.check_changes({})
+        if own.model_output:
+            check_output(own.model_output, own.model or None, own.anchors_file or None)
+
+        model = read_model(own.model) if own.model else None
+        self._engine = Localizer(self._placed_anchors(), settings, model)
+        self._outputs = LocalizerOutputs(self, self._engine, own.frame_id)
+        self._pacer = Pacer(self._engine, self._publish)
+        self._inputs = RangeInputs(self, self._pacer)
+        self._diagnostics = LocalizerDiagnostics(self._engine, self._pacer, self._inputs)
+        self._fixes: list[Fix] = []
+        self._apply_parameters()
+
+        self.every(_POLL_PERIOD_S, self._work)
+        self.publish_diagnostics(self._diagnose)
+        self._offer(RESET, self._reset)
+        self._offer(SAVE_MODEL, self._save_model)
+
+    def check_changes(self, revisions: Mapping[ParameterGroup[Any], Any]) -> None:
+        own: LocalizerSettings = revisions.get(self._own, self._own.state)
+        for topic in own.range_topics:
+            self.check_topic_name(topic)
+        if own.publish_tf:
+            message_type(TF.type)
+
+    def destroy_node(self) -> None:
+        try:
+            if self._own.state.model_output:
+                _log.info('%s', self._save_model())
+        finally:
+            super().destroy_node()
+
+    def _work(self) -> None:
+        is_simulated = bool(self.get_parameter('use_sim_time').value)
+        self._pacer.max_delay_s = None if is_simulated else self._own.state.max_delay
+        self._inputs.follow_clock_topic(is_simulated)
+        self._inputs.poll()
+        polled = time.monotonic()
+        while self._pacer.step(polled) and time.monotonic() - polled < _LONGEST_CATCH_UP_S:
+            pass
+
+    def _publish(self, stamp: float, fixes: list[Fix]) -> None:
+        self._fixes = fixes
+        self._outputs.publish(stamp, fixes, self._own.state)
+
+    def _diagnose(self) -> Iterator[Diagnosis]:
+        self._outputs.publish_anchors()
+        return self._diagnostics.diagnose(self._fixes, self._outputs.targets.left_out)
+
+    def _apply_parameters(self, _changed: object = None) -> None:
+        if self._engine.settings != self._settings.state:
+            self._engine.settings = self._settings.state
+        if self._engine.anchors != (anchors := self._placed_anchors()):
+            self._engine.anchors = anchors
+        self._pacer.latency_s = self._own.state.latency
+        self._inputs.listen_to(self._own.state.range_topics)
+        self._outputs.publish_anchors()
+
+    def _placed_anchors(self) -> Anchors:
+        return anchors_from_parameters(self._anchors.state, self._settings.state.height)
+
+    def _reset(self) -> str:
+        self._pacer.reset()
+        return 'starting afresh'
+
+    def _save_model(self) -> str:
+        path, model = self._own.state.model_output, self._engine.model
+        if not path:
+            raise InputError('start the node with model_output set to the file to write')
+        write_model(model, path)
+        return f'saved the model to {path}'
+
+    def _offer(self, service: Topic, action: Callable[[], str]) -> None:
+        def respond(_request: Any, response: Any) -> Any:
+            try:
+                response.message, response.success = action(), True
+            except (InputError, OSError) as error:
+                response.message = str(error)
+            return response
+
+        self.create_service(message_type(service.type), service.name, respond)
+
+
+def main() -> None:
+    run(LocalizerNode)

@@ -1,0 +1,133 @@
+"""The localizer's subscriptions, which it empties in one go.
+
+Through the executor a message costs some 300 µs; taken like this, a twentieth of that. And what
+has waited too long can be shed before it is decoded.
+"""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.serialization import deserialize_message
+
+from rangefix.messages.convert import measurements_of, seconds
+from rangefix.nodes.common.base import BaseNode
+from rangefix.nodes.common.topics import CLOCK, Topic
+from rangefix.nodes.localizer.interface import RANGES
+from rangefix.nodes.localizer.pacing import Pacer
+
+_log = logging.getLogger(__name__)
+
+_ARRIVAL_RESOLUTION_S = 0.02
+
+
+class _Letter(NamedTuple):
+    received: float
+    """On the system clock."""
+    subscription: Any
+    content: bytes
+
+
+class _HiddenFromExecutor(MutuallyExclusiveCallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class RangeInputs:
+    """Hands readings and the clock to a `Pacer`, in the order in which they came."""
+
+    def __init__(self, node: BaseNode, pacer: Pacer):
+        self._node, self._pacer = node, pacer
+        self._hidden = _HiddenFromExecutor()
+        self._subscriptions: dict[str, Any] = {}
+        self._clock: Any = None
+        self._has_warned = False
+        self.messages: Counter[str] = Counter()
+        self.shed_messages = 0
+        self.overflows = 0
+        """How often a queue was full, so that DDS may have dropped its oldest messages."""
+
+    @property
+    def topics(self) -> list[str]:
+        return list(self._subscriptions)
+
+    def listen_to(self, topics: Sequence[str]) -> None:
+        wanted = {self._node.resolve_topic_name(topic): topic for topic in topics}
+        for name in self._subscriptions.keys() - wanted.keys():
+            self._node.destroy_subscription(self._subscriptions.pop(name))
+        for name, topic in wanted.items():
+            if name not in self._subscriptions:
+                self._subscriptions[name] = self._subscribe(RANGES, topic)
+
+    def follow_clock_topic(self, is_simulated: bool) -> None:
+        """The node's own clock has only the latest time, and so can miss or misplace a jump."""
+        if is_simulated and not self._clock:
+            self._clock = self._subscribe(CLOCK)
+        elif self._clock and not is_simulated:
+            self._node.destroy_subscription(self._clock)
+            self._clock = None
+
+    def poll(self) -> None:
+        sources = [*self._subscriptions.values(), *([self._clock] if self._clock else [])]
+        letters = [letter for source in sources for letter in self._take_all(source)]
+        letters.sort(key=lambda letter: letter.received)
+        now = time.time()
+        to_wall = time.monotonic() - now
+        arrays: list[Any] = []
+        last_read = letters[0].received if letters else now
+
+        def read_clock(clock: float, received: float) -> None:
+            self._hand_over(arrays, received + to_wall)
+            self._pacer.read_clock(clock, received + to_wall)
+            arrays.clear()
+
+        for received, subscription, content in letters:
+            if subscription is self._clock:
+                read_clock(seconds(_decoded(subscription, content).clock), received)
+                continue
+            self.messages[subscription.topic_name] += 1
+            if self._pacer.max_delay_s and now - received > self._pacer.max_delay_s:
+                self.shed_messages += 1
+                continue
+            if not self._clock and received - last_read > _ARRIVAL_RESOLUTION_S:
+                read_clock(last_read, last_read)
+                last_read = received
+            arrays.append(_decoded(subscription, content))
+        if self._clock:
+            self._hand_over(arrays, now + to_wall)
+            return
+        if arrays:
+            read_clock(last_read, last_read)
+        read_clock(now, now)
+
+    def _subscribe(self, topic: Topic, name: str | None = None) -> Any:
+        return self._node.subscribe(topic, lambda _: None, name, callback_group=self._hidden)
+
+    def _hand_over(self, arrays: Sequence[Any], wall: float) -> None:
+        rows = measurements_of(*arrays)
+        if not self._has_warned and ((rows.range == 0) & (rows.rssi < 0)).any():
+            self._has_warned = True
+            _log.warning(
+                'readings come with an RSSI and a range of 0: if unknown, set range to NaN'
+            )
+        self._pacer.receive(rows, wall)
+
+    def _take_all(self, subscription: Any) -> Iterator[_Letter]:
+        with subscription.handle:
+            for _ in range(RANGES.depth):
+                taken = subscription.handle.take_message(subscription.msg_type, True)
+                if taken is None:
+                    return
+                content, info = taken
+                # Not every middleware notes when a message was received.
+                yield _Letter(
+                    info['received_timestamp'] / 1e9 or time.time(), subscription, content
+                )
+        self.overflows += 1
+
+
+def _decoded(subscription: Any, content: bytes) -> Any:
+    return deserialize_message(content, subscription.msg_type)

@@ -1,0 +1,1 @@
+"""Fixes in, NMEA 0183 out."""

@@ -1,0 +1,1 @@
+"""A log or a bag, played back."""

@@ -1,0 +1,1 @@
+"""A scene's readings, as they happen."""

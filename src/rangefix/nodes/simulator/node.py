@@ -1,0 +1,99 @@
+"""The simulator node: a seeded scene's readings, as they happen, and its ground truth."""
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.parameter import Parameter
+
+from rangefix.files.anchor_parameters import parameters_of
+from rangefix.measurements import Measurements
+from rangefix.messages.convert import Composer
+from rangefix.nodes.common.base import BaseNode, message_type
+from rangefix.nodes.common.playback import TURN_S, SimulatedClock, send_readings, wait
+from rangefix.nodes.common.run import run
+from rangefix.nodes.simulator.interface import RANGES, SURVEY, TRUTH, SimulatorSettings
+from rangefix.sim.scenes import make_scene
+from rangefix.sim.settings import SceneSettings
+
+_log = logging.getLogger(__name__)
+
+
+class SimulatorNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__('simulator')
+        own = self.declare_settings(SimulatorSettings)
+        self._scene = make_scene(**asdict(self.declare_settings(SceneSettings)))
+        self._composer = Composer(message_type, own.frame_id)
+        self._ranges = {
+            anchor: self.publisher(RANGES, RANGES.name.replace('<anchor>', anchor))
+            for anchor in self._scene.anchors.ids
+        }
+        self._truth = self.publisher(TRUTH)
+        self.publisher(SURVEY).publish(self._composer.anchors(self.now(), self._scene.anchors))
+        self._own_clock = SimulatedClock(self, own.speed) if own.publish_clock else None
+        turns = self._run(own.localizer and self.check_topic_name(own.localizer))
+        self.every(TURN_S, lambda: next(turns, None))
+
+    def _run(self, localizer: str) -> Iterator[None]:
+        """Each `yield` ends a turn of the timer."""
+        if localizer:
+            yield from self._configure(localizer)
+        while not (self._own_clock or self.now()):
+            yield  # somebody else's /clock has not started
+        start = 0.0 if self._own_clock else float(math.ceil(self.now()))
+        while True:
+            step = self._scene.step()
+            rows, end, truth = step.measurements, start + step.time, step.truth
+            rows.time = rows.time + start
+            yield from self._send_until(end, rows)
+            self._truth.publish(
+                self._composer.truth(end, truth.target, truth.position, truth.corrupted)
+            )
+
+    def _send_until(self, end: float, rows: Measurements) -> Iterator[None]:
+        clock = self._own_clock
+        while True:
+            now = clock.time if clock else self.now()
+            due = int(np.searchsorted(rows.time, now, side='right'))
+            self._send(rows[:due])
+            rows = rows[due:]
+            if now >= end:
+                break
+            if clock:
+                yield from clock.turn()
+            else:
+                yield
+        if not clock:
+            yield  # even a simulator that cannot keep up has to notice Ctrl-C
+
+    def _send(self, rows: Measurements) -> None:
+        for anchor in set(rows.anchor):
+            # A range between nodes reaches the shore through the first anchor.
+            publisher = self._ranges.get(anchor) or next(iter(self._ranges.values()))
+            send_readings(publisher, rows[rows.anchor == anchor])
+
+    def _configure(self, localizer: str) -> Iterator[None]:
+        values: dict[str, Any] = parameters_of(self._scene.anchors)
+        values['range_topics'] = [publisher.topic_name for publisher in self._ranges.values()]
+        request = SetParametersAtomically.Request(
+            parameters=[Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
+        )
+        service = f'{localizer}/set_parameters_atomically'
+        client: Any = self.create_client(SetParametersAtomically, service)
+        yield from wait(client.service_is_ready, f'the node {localizer}')
+        answer = client.call_async(request)
+        yield from wait(answer.done, f'an answer from {localizer}')
+        if not (result := answer.result().result).successful:
+            _log.error("%s refuses the scene's anchors: %s", localizer, result.reason)
+            return
+        publishers = self._ranges.values()
+        yield from wait(lambda: all(p.get_subscription_count() for p in publishers), 'subscribers')
+
+
+def main() -> None:
+    run(SimulatorNode)

@@ -1,1 +1,0 @@
-"""Path loss, calibration and wire formats. Private: import from `rangefix` instead."""

@@ -1,0 +1,1 @@
+"""Fixes against the truth."""

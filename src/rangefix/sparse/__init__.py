@@ -1,1 +1,0 @@
-"""Tasissa and Dargie's method and its baselines. Private: import from `rangefix` instead."""

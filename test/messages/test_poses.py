@@ -1,0 +1,53 @@
+import re
+
+import numpy as np
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from rangefix import Fix, Status
+from rangefix.files.bags.typestores import own_typestore
+from rangefix.messages.poses import PoseComposer, target_name
+
+COMPOSER = PoseComposer(own_typestore().types.__getitem__)
+UNTRACKED = Fix(
+    time=5.0,
+    target='T',
+    status=Status.OK,
+    position=np.array([1.0, 2.0, 0.0]),
+    covariance=np.array([[4.0, 1.0], [1.0, 9.0]]),
+    velocity=np.full(3, np.nan),
+    velocity_covariance=np.full((2, 2), np.nan),
+)
+
+
+def test_released_topic_names_never_change():
+    assert [target_name(t) for t in ('buoy_1', '12', '0012.4b00.060d.b21a', 'buoy-1')] == [
+        'targets/buoy_1',
+        'targets/id_12',
+        'targets/id_0012_4b00_060d_b21a',
+        'targets/id_buoy_1__65f07dba',
+    ]
+
+
+@given(st.sets(st.text('id_.1-é/', min_size=1, max_size=6) | st.text(min_size=1), max_size=50))
+@example({'1', 'id_1', '1.', '.1', 'a.b', 'a_b', 'a-b', 'id_a_b', 'a..b', 'id', '-', '~', 'a\n'})
+def test_ids_become_valid_and_distinct_names(targets):
+    names = {target_name(target) for target in targets}
+    assert len(names) == len(targets)
+    assert all(re.fullmatch('targets/[A-Za-z][A-Za-z0-9_]*', name) for name in names)
+
+
+def test_the_covariance_lies_where_rep_103_puts_it():
+    covariance = COMPOSER.pose(UNTRACKED).pose.covariance
+    assert covariance[[0, 1, 6, 7]].tolist() == [4, 1, 1, 9]
+    assert np.count_nonzero(covariance) == 8 and covariance[::7].min() > 0
+
+
+def test_an_unknown_velocity_is_finite_and_worth_nothing():
+    twist = COMPOSER.odometry(UNTRACKED).twist
+    assert twist.twist.linear.x == 0 and twist.covariance[::7].min() >= 1e4
+
+
+def test_a_nav_sat_fix_without_a_place_says_no_fix():
+    message = COMPOSER.nav_sat_fix(UNTRACKED, None)
+    assert message.status.status == -1 and np.isnan(message.latitude)

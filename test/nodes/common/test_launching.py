@@ -1,0 +1,55 @@
+"""The launch files, under the real `ros2 launch`, from a folder outside the checkout."""
+
+import pytest
+from support.ros import needs_launch
+
+from rangefix.files.anchors import write_anchors
+from rangefix.files.logs.write import write_log
+from rangefix.sim.recording import record
+from rangefix.sim.scenes import make_scene
+
+pytestmark = needs_launch
+
+
+def has_positions(messages):
+    return any(fix.status == 'ok' for message in list(messages) for fix in message.fixes)
+
+
+@pytest.mark.parametrize(
+    'arguments', [[], ['use_sim_time:=true', 'speed:=5', 'scene:=paper-2', 'seed:=3']]
+)
+def test_simulation(ros, arguments):
+    messages = ros.listen('/bay/fixes', 'rangefix_ros/msg/FixArray')
+    process = ros.launch('simulation.launch.py', 'namespace:=bay', *arguments)
+    ros.until(lambda: has_positions(messages), 'fixes')
+    assert (messages[-1].header.stamp.sec < 1e6) == bool(arguments)
+    assert process.stop() == 0 and process.output.count('finished cleanly') == 2
+
+
+def test_a_missing_rviz_is_named_and_the_nodes_run_and_stop(ros):
+    from ament_index_python import has_resource
+
+    if has_resource('packages', 'rviz2'):
+        pytest.skip('RViz is installed')
+    messages = ros.listen('fixes', 'rangefix_ros/msg/FixArray')
+    process = ros.launch('simulation.launch.py', 'rviz:=true')
+    ros.until(lambda: has_positions(messages), 'fixes')
+    assert process.stop() == 0 and 'without RViz' in process.output
+
+
+def test_localizer(ros, tmp_path):
+    (tmp_path / 'mine.yaml').write_text(
+        '/**: {ros__parameters: {anchors: {ids: [12], 12: {position: [0, 10.5]}}}}'
+    )
+    ros.launch('localizer.launch.py', 'params_file:=mine.yaml', 'use_sim_time:=true')
+    assert ros.get_parameter('/localizer', 'anchors.12.position') == [0, 10.5]
+    assert ros.get_parameter('/localizer', 'use_sim_time') is True
+
+
+def test_replay(ros, tmp_path):
+    scene = make_scene()
+    write_log([record(scene, 10)[0]], tmp_path / 'log.csv')
+    write_anchors(scene.anchors, tmp_path / 'anchors.csv')
+    messages = ros.listen('fixes', 'rangefix_ros/msg/FixArray')
+    ros.launch('replay.launch.py', 'log:=log.csv', 'anchors_file:=anchors.csv', 'speed:=10')
+    ros.until(lambda: has_positions(messages), 'fixes')

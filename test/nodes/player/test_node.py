@@ -1,0 +1,42 @@
+from itertools import pairwise
+
+import numpy as np
+
+from rangefix.files.anchors import write_anchors
+from rangefix.files.logs.write import write_log
+from rangefix.messages.convert import fixes_of, seconds
+from rangefix.sim.recording import record
+from rangefix.sim.scenes import make_scene
+
+
+def test_when_a_log_loops_the_second_lap_equals_the_first(ros, tmp_path):
+    scene = make_scene(target_count=3)
+    log, _ = record(scene, 40)
+    log.time = log.time + 1.7e9
+    write_log([log], tmp_path / 'log.csv')
+    write_anchors(scene.anchors, tmp_path / 'anchors.csv')
+    messages = ros.listen('fixes', 'rangefix_ros/msg/FixArray')
+    node = ros.start(
+        'localizer', {'use_sim_time': True, 'anchors_file': 'anchors.csv', 'rate': 0.5}
+    )
+    ros.until(lambda: 'anchors' in node.output, 'the localizer')
+    ros.start('player', {'log': 'log.csv', 'speed': 40, 'loop': True})
+
+    def jumps():
+        stamps = [seconds(message.header.stamp) for message in list(messages)]
+        return [index for index, (a, b) in enumerate(pairwise(stamps), start=1) if b < a]
+
+    ros.until(lambda: len(jumps()) >= 2, 'two laps')
+    second, third = jumps()[:2]
+    laps = [
+        [(fix.time, *fix.position) for message in lap for fix in fixes_of(message)]
+        for lap in (messages[:second], messages[second:third])
+    ]
+    assert len(laps[0]) > 50 and 'jumped back' in node.output
+    np.testing.assert_array_equal(*laps)
+
+
+def test_a_log_that_ros_cannot_stamp_is_refused(ros, tmp_path):
+    (tmp_path / 'log.csv').write_text('time,target,anchor,range\n-5,T,A,1\n')
+    process = ros.start('player', {'log': 'log.csv'})
+    assert process.wait(60) == 2 and 'times below 0' in process.output

@@ -1,0 +1,66 @@
+import signal
+import time
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from rangefix import Localizer, Settings
+from rangefix.engine.stream.replay import replay
+from rangefix.messages.convert import fixes_of, measurements_of, seconds
+from rangefix.nodes.localizer.interface import LocalizerSettings
+from rangefix.sim.recording import record
+from rangefix.sim.scenes import make_scene
+from rangefix.sim.settings import SceneSettings
+
+CONFIG = Path(__file__).parents[3] / 'config'
+
+
+def test_the_simulated_system_gives_the_fixes_of_an_offline_run(ros):
+    messages = ros.listen('fixes', 'rangefix_ros/msg/FixArray')
+    truths = ros.listen('ground_truth', 'rangefix_ros/msg/GroundTruthArray')
+    shipped = ('--params-file', str(CONFIG / 'simulation.yaml'))
+    own = {'localizer': 'localizer', 'publish_clock': True, 'speed': 20}
+    ros.start('localizer', {'use_sim_time': True}, *shipped)
+    ros.start('simulator', own, *shipped)
+    ros.until(lambda: messages and seconds(messages[-1].header.stamp) >= 12, '12 s of fixes')
+
+    scene = make_scene()
+    log, truth = record(scene, 12)
+    offline = [fix for step in replay(Localizer(scene.anchors), [log]) for fix in step]
+    live = [fix for message in list(messages) for fix in fixes_of(message) if fix.time <= 12]
+    assert [(fix.time, fix.target, fix.status, fix.rejected) for fix in live] == [
+        (fix.time, fix.target, fix.status, fix.rejected) for fix in offline
+    ]
+    np.testing.assert_allclose([f.position for f in live], [f.position for f in offline], atol=1e-6)
+    published = [(t.position.x, t.position.y) for array in truths[:12] for t in array.targets]
+    np.testing.assert_array_equal(published, truth.position[truth.time > 0])
+
+
+def test_alone_and_in_real_time_it_has_a_topic_for_each_anchor(ros):
+    ros.start('simulator', {'scene': 'paper-1', 'anchor_count': 6, 'packet_rate': 5})
+    messages = ros.listen('ranges/A2', 'rangefix_ros/msg/RangeArray')
+    rows = measurements_of(*ros.until(lambda: messages[:], 'readings'))
+    assert set(rows.anchor) == {'A2'} and np.all(abs(rows.time - time.time() + 30) <= 30)
+
+
+def test_ctrl_c_while_a_node_is_still_starting_is_clean_too(ros):
+    process = ros.start('simulator')
+    ros.until(lambda: 'numpy' in Path(f'/proc/{process.pid}/maps').read_text(), 'its imports')
+    assert process.stop(signal.SIGINT) == 0 and 'Traceback' not in process.output
+
+
+@pytest.mark.parametrize(
+    ('file', 'node', 'kinds'),
+    [
+        ('localizer.yaml', 'localizer', (Settings, LocalizerSettings)),
+        ('simulation.yaml', 'simulator', (SceneSettings,)),
+    ],
+)
+def test_the_parameter_files_show_the_true_defaults(file, node, kinds):
+    defaults = {field.name: field.default for kind in kinds for field in fields(kind)}
+    shown = yaml.safe_load((CONFIG / file).read_text())[f'/**/{node}']['ros__parameters']
+    for name, value in shown.items():
+        assert (tuple(value) if isinstance(value, list) else value) == defaults[name]

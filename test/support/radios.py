@@ -1,0 +1,54 @@
+"""What the tests of the radios share."""
+
+import itertools
+import threading
+import time
+from contextlib import contextmanager
+
+from rangefix.radios.sensniff.mac_header import broadcast_header
+from rangefix.radios.sensniff.protocol import Capture
+
+BUOY = '0012.4b00.060d.b21a'
+
+
+def chunked(stream, sizes):
+    sizes = itertools.cycle(sizes)
+    while stream:
+        size = next(sizes)
+        yield stream[:size]
+        stream = stream[size:]
+
+
+def broadcast(rssi=-67, source=BUOY, pan=0xABCD, sequence=0):
+    return Capture(
+        broadcast_header(bytes.fromhex(source.replace('.', '')), pan, sequence), rssi, 100
+    )
+
+
+def wait_for(condition, *boards, within_s=20):
+    """Keep the boards answering until `condition` gives something true, and return that."""
+    deadline = time.monotonic() + within_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, 'timed out'
+        for board in boards:
+            board.answer_commands()
+        time.sleep(0.01)
+    return result
+
+
+@contextmanager
+def in_background(action):
+    """Repeat `action` a hundred times a second."""
+    done = threading.Event()
+
+    def repeat():
+        while not done.wait(0.01):
+            action()
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
