@@ -1,11 +1,10 @@
 """Names for the array types in signatures."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
+# The numpy 1.21 of ROS 2 Humble cannot subscript its number types, as in np.floating[Any].
+Floats = NDArray[np.floating]
+Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 Texts = NDArray[np.object_]

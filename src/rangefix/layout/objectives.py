@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rangefix.arrays import Floats
 
-Points = NDArray[np.complexfloating[Any, Any]]
+Points = NDArray[np.complexfloating]
 Cost = tuple[float, Points]
 
 _SHARPNESS = 8

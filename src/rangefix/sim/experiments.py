@@ -7,7 +7,7 @@ from rangefix.arrays import Floats
 from rangefix.measurements import Measurements
 from rangefix.paper.scenes import paper_ranges, paper_scene
 from rangefix.sim.settings import SceneSettings
-from rangefix.sim.stream import Scene, SceneTruth, anchor_ids
+from rangefix.sim.stream import Scene, SceneTruth, anchor_ids, separate_generators
 
 _BAD_LINKS = 3
 
@@ -17,7 +17,7 @@ class ExperimentScene(Scene):
 
     def __init__(self, settings: SceneSettings):
         self._experiment = int(settings.scene.removeprefix('paper-'))
-        self._rng, loss_rng = np.random.default_rng(settings.seed).spawn(2)
+        self._rng, loss_rng = separate_generators(settings.seed, 2)
         count = settings.anchor_count
         self._trial = paper_scene(self._experiment, count, self._rng, k=min(_BAD_LINKS, count))
         anchors = Anchors(anchor_ids(count), self._trial.anchors)

@@ -9,7 +9,7 @@ from rangefix.sim.channel import RangeChannel, RssiChannel
 from rangefix.sim.faults import Corruption
 from rangefix.sim.motion import Fleet
 from rangefix.sim.settings import SceneSettings
-from rangefix.sim.stream import Scene, SceneTruth, anchor_ids
+from rangefix.sim.stream import Scene, SceneTruth, anchor_ids, separate_generators
 
 _DEFAULT_LOSS = 0.45
 _DRAG_S = 10.0
@@ -19,7 +19,7 @@ class SeaScene(Scene):
     """Each part draws from its own generator, so changing one option leaves the rest as it was."""
 
     def __init__(self, settings: SceneSettings):
-        generators = np.random.default_rng(settings.seed).spawn(7)
+        generators = separate_generators(settings.seed, 7)
         layout, motion, loss, spells, channel, self._wild_rng, self._neighbour_rng = generators
         self._settings = settings
         self._fleet = Fleet(settings.target_count, settings.size_m, settings.wave_height, motion)

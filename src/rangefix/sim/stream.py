@@ -74,5 +74,10 @@ class Scene(ABC):
         return Measurements(stamps[rows], self.targets[rows], self._anchor_ids[links], **heard)
 
 
+def separate_generators(seed: int, count: int) -> list[np.random.Generator]:
+    """What `Generator.spawn` gives, which the numpy 1.21 of ROS 2 Humble lacks."""
+    return [np.random.default_rng(part) for part in np.random.SeedSequence(seed).spawn(count)]
+
+
 def anchor_ids(count: int) -> list[str]:
     return [f'A{number}' for number in range(1, count + 1)]
