@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pymap3d
 import pytest
+import yaml
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
 from rosbags.highlevel import AnyReader
@@ -49,6 +50,16 @@ def test_a_folder_is_a_rosbag2_with_hashes_that_match(tmp_path):
     with AnyReader([tmp_path / 'trial']) as reader:
         received = [time - EPOCH * 10**9 for _, time, _ in reader.messages()]
     assert received == [n * 10**8 for n in range(5)]
+
+
+def test_qos_is_text_with_numbers_as_humble_reads_it(tmp_path):
+    write_fix_bag([[a_fix()]], tmp_path / 'trial', LOCAL)
+    (metadata,) = yaml.safe_load((tmp_path / 'trial/metadata.yaml').read_text()).values()
+    topics = [entry['topic_metadata'] for entry in metadata['topics_with_message_count']]
+    profiles = {topic['name']: topic['offered_qos_profiles'] for topic in topics}
+    assert profiles['/fixes'] == ''
+    (latched,) = yaml.safe_load(profiles['/anchors'])
+    assert (latched['history'], latched['reliability'], latched['durability']) == (1, 1, 1)
 
 
 def test_fixes_come_with_the_topics_of_the_node(tmp_path):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from rosbags.interfaces import (
@@ -32,6 +32,7 @@ from rangefix.messages.poses import PoseComposer, has_pose, target_name
 _log = logging.getLogger(__name__)
 
 _STORAGE = {'.mcap': StoragePlugin.MCAP, '.db3': StoragePlugin.SQLITE3}
+_METADATA_VERSION: Final = 8  # from 9 on, QoS is written in a form that ROS 2 Humble cannot read
 _MESSAGES_A_SECOND = 100
 _MOST_ROWS_A_MESSAGE = 1000
 _MOST_TARGET_TOPICS = 1000
@@ -137,7 +138,7 @@ def _open_bag(path: Path) -> Iterator[_Bag]:
     with atomic_path(path) as draft, TemporaryDirectory(prefix='rangefix-') as scratch:
         # `rosbags` writes only folders. A bare file is moved out of one.
         folder = Path(scratch, 'bag') if ending in _STORAGE else draft
-        with Writer(folder, version=9, storage_plugin=storage) as writer:
+        with Writer(folder, version=_METADATA_VERSION, storage_plugin=storage) as writer:
             bag = _Bag(writer)
             yield bag
         if bag.is_empty:
