@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -19,6 +18,11 @@ from rangefix.errors import InputError
 from rangefix.nodes.common.diagnosis import Diagnosis
 from rangefix.nodes.common.parameters import ParameterGroup, SettingsGroup
 from rangefix.nodes.common.topics import DIAGNOSTICS, Topic
+
+try:
+    from rclpy.event_handler import PublisherEventCallbacks
+except ModuleNotFoundError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks  # type: ignore[no-redef]
 
 _log = logging.getLogger(__name__)
 

@@ -14,6 +14,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
 from rangefix.messages.convert import PACKAGE
+from rangefix.nodes.common.processes import record_command
 
 _FLAG_VALUES = ['true', 'false', 'True', 'False']
 
@@ -68,12 +69,8 @@ def viewer_and_recorder(use_sim_time: Any) -> list[Any]:
     def record(context: LaunchContext) -> list[ExecuteProcess]:
         if not (folder := context.launch_configurations['record']):
             return []
-        command = ['ros2', 'bag', 'record', '--all-topics', '--exclude-topics', '/clock']
-        command += ['--disable-keyboard-controls', '--output', folder]
-        if perform_typed_substitution(
-            context, normalize_typed_substitution(use_sim_time, bool), bool
-        ):
-            command.append('--use-sim-time')  # so that the bag's times are those of its stamps
+        flag = normalize_typed_substitution(use_sim_time, bool)
+        command = record_command(folder, bool(perform_typed_substitution(context, flag, bool)))
         return [ExecuteProcess(cmd=command, output='screen')]
 
     def view(context: LaunchContext) -> list[Node | LogInfo]:

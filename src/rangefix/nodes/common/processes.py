@@ -23,6 +23,8 @@ def private_domain() -> Iterator[int]:
     """A ROS domain id that no other run of ours on this machine has, with discovery kept local."""
     os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
     os.environ.pop('ROS_STATIC_PEERS', None)
+    if _is_humble():  # later releases warn of this variable, and Humble knows no other
+        os.environ['ROS_LOCALHOST_ONLY'] = '1'
     for domain in random.SystemRandom().sample(_DOMAINS, len(_DOMAINS)):
         path = Path(tempfile.gettempdir(), f'rangefix-{os.getuid()}-domain-{domain}.lock')
         with path.open('a') as lock:
@@ -39,6 +41,21 @@ def node_command(executable: str, *ros_arguments: str) -> list[str]:
     """The command that `ros2 run` would give."""
     path = Path(get_package_prefix(PACKAGE), 'lib', PACKAGE, executable)
     return [str(path), '--ros-args', *ros_arguments]
+
+
+def record_command(folder: str, use_sim_time: bool) -> list[str]:
+    """The command that records every topic but /clock, which a player makes anew."""
+    if _is_humble():
+        options = ['--all', '--exclude', '^/clock$']
+    else:
+        options = ['--all-topics', '--exclude-topics', '/clock', '--disable-keyboard-controls']
+    if use_sim_time:
+        options.append('--use-sim-time')  # so that the bag's times are those of its stamps
+    return ['ros2', 'bag', 'record', *options, '--output', folder]
+
+
+def _is_humble() -> bool:
+    return os.environ.get('ROS_DISTRO') == 'humble'
 
 
 class RosProcess(subprocess.Popen[bytes]):
