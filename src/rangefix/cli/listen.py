@@ -11,6 +11,7 @@ import typer
 
 from rangefix.cli.common.console import progress, say
 from rangefix.errors import InputError
+from rangefix.files.atomic import failures_named
 from rangefix.files.logs.write import LogWriter
 from rangefix.radios.addresses import AddressBook
 from rangefix.radios.dialogue import Condition, State
@@ -84,7 +85,7 @@ def _recording(path: Path | None) -> Iterator[TextIO]:
         raise InputError(f'{path}: listen writes CSV; `rangefix convert` makes a bag of that')
     if path.exists():
         raise InputError(f'{path} exists, and a recording is never overwritten')
-    with path.open('x', encoding='utf-8', newline='') as stream:
+    with failures_named(path), path.open('x', encoding='utf-8', newline='') as stream:
         try:
             yield stream
         except InputError:  # raised only before the first row

@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import os
 import signal
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -35,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding='utf-8')  # Results are files, whatever the locale.
     try:
-        with shown_warnings(), _unwinding_on_termination():
+        with shown_warnings(), _unwinding_on_termination(), _results_flushed():
             build_app(_commands_needed(arguments))(arguments, prog_name='rangefix')
     except SystemExit as stop:
         return int(stop.code or 0)
@@ -87,9 +88,34 @@ def _program(
 
 @contextmanager
 def _unwinding_on_termination() -> Iterator[None]:
-    """Let SIGTERM clear away unfinished outputs, as Ctrl-C does."""
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    """Let SIGTERM and a closed terminal clear away unfinished outputs, as Ctrl-C does."""
+    numbers = [number for number in signal.Signals if number.name in ('SIGTERM', 'SIGHUP')]
+    previous = {number: signal.getsignal(number) for number in numbers}
+
+    def unwind(received: int, _: object) -> None:
+        for number in numbers:  # A hang-up comes from both the terminal and the shell.
+            signal.signal(number, signal.SIG_IGN)
+        sys.exit(128 + received)
+
+    for number in numbers:
+        if previous[number] != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, unwind)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number in numbers:
+            signal.signal(number, previous[number])
+
+
+@contextmanager
+def _results_flushed() -> Iterator[None]:
+    """Report a failure of standard output here, and not once more as Python exits."""
+    try:
+        yield
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if not isinstance(error, BrokenPipeError):
+                raise OSError(error.errno, error.strerror, 'standard output') from None

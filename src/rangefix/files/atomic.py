@@ -33,45 +33,101 @@ def check_output(output: Path | str | None, *inputs: Path | str | None) -> None:
 
 @contextmanager
 def atomic_path(path: Path | str) -> Iterator[Path]:
-    """Give a path to write a file or a folder to, and move that to `path` if all goes well."""
-    if _is_stream(Path(path)):
-        yield Path(path)
-        return
-    destination = Path(os.path.realpath(path))
+    """Give a path to write a file or a folder to, and put that at `path` if all goes well.
+
+    The draft has a folder to itself, where its writer may keep other files meanwhile.
+    """
+    is_stream = _is_stream(Path(path))
+    destination = Path(path if is_stream else os.path.realpath(path))
     if destination.is_dir() and any(destination.iterdir()):
         raise InputError(f'cannot write {path}: it is a folder that holds files')
     if destination.exists() and not os.access(destination, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+    in_place = is_stream or _must_stay(destination)
     try:
-        scratch = tempfile.TemporaryDirectory(prefix='.rangefix-', dir=destination.parent)
+        scratch = tempfile.TemporaryDirectory(
+            prefix='.rangefix-', dir=None if in_place else destination.parent
+        )
     except OSError as error:
         raise InputError(f'cannot write {path}: {error.strerror}') from None
-    with scratch:
+    with failures_named(path, scratch.name), scratch:
         draft = Path(scratch.name) / Path(path).name
         yield draft
-        if draft.is_file():
-            _flush_to_disk(draft)
-            if destination.is_dir():
-                raise InputError(f'cannot write {path}: it is a folder')
-            if destination.exists():
-                shutil.copymode(destination, draft)
-        draft.replace(destination)
+        if destination.exists() and draft.is_dir() != destination.is_dir():
+            raise InputError(f'cannot write {path}: it is {"not " * draft.is_dir()}a folder')
+        if is_stream:
+            with draft.open('rb') as source, destination.open('ab') as stream:
+                shutil.copyfileobj(source, stream)
+        elif in_place:
+            _overwrite(draft, destination)
+        else:
+            _replace(draft, destination)
 
 
 @contextmanager
 def open_output(path: Path | str | None) -> Iterator[TextIO]:
     """Open a UTF-8 text file through `atomic_path`. None and '-' are standard output."""
     if path is None or str(path) == STANDARD_STREAM:
-        yield sys.stdout
-        sys.stdout.flush()
-        return
-    with atomic_path(path) as draft, draft.open('w', encoding='utf-8', newline='') as stream:
-        yield stream
+        with failures_named('standard output'):
+            yield sys.stdout
+            sys.stdout.flush()
+    elif _is_stream(Path(path)):
+        with failures_named(path), Path(path).open('a', encoding='utf-8', newline='') as stream:
+            yield stream
+    else:
+        with atomic_path(path) as draft, draft.open('w', encoding='utf-8', newline='') as stream:
+            yield stream
+
+
+@contextmanager
+def failures_named(path: Path | str, scratch: str | None = None) -> Iterator[None]:
+    """Put `path` on an `OSError` that names no file, as that of a full disk, or only a draft."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename and not (scratch and str(error.filename).startswith(scratch)):
+            raise
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+
+
+def _must_stay(path: Path) -> bool:
+    """Whether the file has other names, or lies in a folder where no other can be made."""
+    return path.is_file() and (path.stat().st_nlink > 1 or not os.access(path.parent, os.W_OK))
+
+
+def _replace(draft: Path, destination: Path) -> None:
+    for file in draft.iterdir() if draft.is_dir() else [draft]:
+        _flush_to_disk(file)
+    if destination.exists():
+        shutil.copymode(destination, draft)
+    try:
+        draft.replace(destination)
+    except OSError as error:
+        if error.errno != errno.EBUSY or draft.is_dir():
+            raise
+        _overwrite(draft, destination)  # a file that is mounted into a container
+
+
+def _overwrite(draft: Path, destination: Path) -> None:
+    """Write what lies beyond the old end first: a full disk then spoils nothing."""
+    with draft.open('rb') as source, destination.open('rb+') as target:
+        old_size = source.seek(target.seek(0, os.SEEK_END))
+        try:
+            with destination.open('ab') as end:
+                shutil.copyfileobj(source, end)
+        except BaseException:
+            target.truncate(old_size)
+            raise
+        source.seek(target.seek(0))
+        shutil.copyfileobj(source, target)
+        target.truncate()
+    _flush_to_disk(destination)
 
 
 def _is_stream(path: Path) -> bool:
     """A device or a pipe must be written to, not replaced. /dev/stdout may lead to a file."""
-    if str(path).startswith(('/dev/std', '/dev/fd/')):
+    names = (path, path.readlink()) if path.is_symlink() else (path,)
+    if any(str(name).startswith(('/dev/std', '/dev/fd/')) for name in names):
         return True
     return path.exists() and not path.is_file() and not path.is_dir()
 

@@ -2,11 +2,10 @@
 
 import logging
 import math
-import shutil
+import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Final
 
 import numpy as np
@@ -135,13 +134,16 @@ class _Bag:
 def _open_bag(path: Path) -> Iterator[_Bag]:
     ending = path.suffix.lower()
     storage = _STORAGE.get(ending, StoragePlugin.MCAP)
-    with atomic_path(path) as draft, TemporaryDirectory(prefix='rangefix-') as scratch:
+    with atomic_path(path) as draft:
         # `rosbags` writes only folders. A bare file is moved out of one.
-        folder = Path(scratch, 'bag') if ending in _STORAGE else draft
-        with Writer(folder, version=_METADATA_VERSION, storage_plugin=storage) as writer:
-            bag = _Bag(writer)
-            yield bag
+        folder = draft.with_name('bag') if ending in _STORAGE else draft
+        try:
+            with Writer(folder, version=_METADATA_VERSION, storage_plugin=storage) as writer:
+                bag = _Bag(writer)
+                yield bag
+        except sqlite3.Error as error:
+            raise OSError(str(error)) from None
         if bag.is_empty:
             raise InputError(f'there is nothing to write to {path}')
         if ending in _STORAGE:
-            shutil.move(folder / f'bag{ending}', draft)
+            (folder / f'bag{ending}').rename(draft)

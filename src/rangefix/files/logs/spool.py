@@ -3,12 +3,14 @@
 import tempfile
 import weakref
 from collections.abc import Iterator
-from typing import Any
+from contextlib import suppress
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rangefix.arrays import Ints, Texts
+from rangefix.files.atomic import failures_named
 from rangefix.measurements import Measurements
 
 Records = NDArray[Any]
@@ -25,7 +27,7 @@ class Spool:
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(BLOCK_ROWS * _RECORD.itemsize)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _discard, self._file)
         self._numbers: dict[str, int] = {}
         self._ids: Texts = np.empty(0, dtype=object)
         self._length = 0
@@ -47,8 +49,10 @@ class Spool:
             records[name] = getattr(batch, name)
         records['target'] = self._numbered(batch.target)
         records['anchor'] = self._numbered(batch.anchor)
-        self._file.seek(self._length * _RECORD.itemsize)
-        self._file.write(records.tobytes())
+        with failures_named(f'a temporary file in {tempfile.gettempdir()} (TMPDIR)'):
+            self._file.seek(self._length * _RECORD.itemsize)
+            self._file.write(records.tobytes())
+            self._file.flush()
         self._length += len(batch)
 
     def read(self, start: int, stop: int) -> Records:
@@ -72,3 +76,8 @@ class Spool:
         for name in dict.fromkeys(listed):
             self._numbers.setdefault(name, len(self._numbers))
         return np.fromiter(map(self._numbers.__getitem__, listed), np.int32, len(listed))
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # Closing tries a failed write again.
+        file.close()
