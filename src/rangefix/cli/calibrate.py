@@ -51,7 +51,7 @@ def calibrate(
     from rangefix.calibration.plot import save_calibration_plot
     from rangefix.display.figures import check_picture_name
 
-    inputs = (log, anchors, truth, reading.mapping)
+    inputs = (*log, anchors, truth, reading.mapping)
     check_output(output, *inputs)
     if plot is None and str(output) != '-' and (output.is_file() or not output.exists()):
         plot = output.with_suffix('.png')

@@ -30,7 +30,9 @@ def convert(
     reading: LogOptions,
 ) -> None:
     """Write a log's readings as a bag, or a bag's as a table."""
-    check_output(out, log, reading.mapping)
+    check_output(out, *log, reading.mapping)
+    if len(log) > 1 and out.is_file():  # as from `convert *.csv`, with the output forgotten
+        raise InputError(f'{out} exists, and may be one of the logs; name a new file to write')
     ending = out.suffix.lower()
     if str(out) == STANDARD_STREAM or ending in ('.csv', '.txt'):
         write = write_log

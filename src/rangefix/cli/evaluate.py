@@ -43,10 +43,11 @@ def evaluate(
         bool, typer.Option('--3d', help='Measure the error in 3-D instead of horizontally.')
     ] = False,
     log: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Option(
             metavar='FILE',
-            help='The log or bag. Availability then counts only the seconds a target was heard in.',
+            help='The log or bag. Availability then counts only the seconds a target was heard in. '
+            'Repeat for more.',
         ),
     ] = None,
     grace: Annotated[

@@ -51,11 +51,11 @@ def locate(
     ] = None,
     datum: DatumOption = None,
 ) -> None:
-    """Turn a log or a bag into positions, and say which nodes and anchors to distrust."""
-    inputs = (log, anchors, model, reading.mapping)
+    """Turn logs or bags into positions, and say which nodes and anchors to distrust."""
+    inputs = (*log, anchors, model, reading.mapping)
     check_output(output, *inputs)
     check_output(save_model, *inputs, output)
-    if str(log) == str(anchors) == STANDARD_STREAM:
+    if anchors in log and str(anchors) == STANDARD_STREAM:
         raise InputError('only one of the log and the anchors can come from standard input')
     layout = read_anchors(anchors, datum=datum, height=settings.height, dialect=reading)
     write = _writer(output, layout, nmea)

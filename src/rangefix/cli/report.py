@@ -18,6 +18,7 @@ from rangefix.cli.common.options import (
 )
 from rangefix.cli.common.run import run_engine
 from rangefix.cli.common.source import LogOptions, open_log
+from rangefix.display.text import listing
 from rangefix.files.anchors import read_anchors
 from rangefix.files.atomic import check_output, open_output
 from rangefix.files.ids import printable
@@ -50,7 +51,7 @@ def report(
     """Make one self-contained HTML page on a log or a bag: what went wrong, where and when."""
     from rangefix.report.page import render_page
 
-    check_output(output, log, anchors, truth, model, reading.mapping)
+    check_output(output, *log, anchors, truth, model, reading.mapping)
     with _noted_warnings() as warnings:
         layout = read_anchors(anchors, datum=datum, height=settings.height, dialect=reading)
         known = read_truth(truth, layout.datum, reading) if truth else None
@@ -58,8 +59,9 @@ def report(
         readings = open_log(log, reading, layout, static)
         engine, steps = run_engine(readings, layout, settings, first_model, static)
         trial = Trial.run(engine, steps, layout, Measurements.concatenate(list(readings)), known)
+    title = listing([display_name(Path(*path.parts[-2:])) for path in log], most=2)
     with progress('Drawing'), open_output(output) as stream:
-        page = render_page(trial, display_name(Path(*log.parts[-2:])), warnings)
+        page = render_page(trial, title, warnings)
         stream.write(page.html)
     for finding in page.findings:
         say(printable(finding))

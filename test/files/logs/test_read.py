@@ -70,7 +70,7 @@ def test_options_name_what_cannot_be_known(tmp_path, text, layout):
 @pytest.mark.parametrize(
     ('text', 'columns', 'advice'),
     [
-        ('time,anchor,range\n1,A1,5\n', '', 'no target column.*--target-id'),
+        ('time,who,anchor,range\n1,T,A1,5\n', '', 'no target column.*--target-id'),
         ('time,boat,A1,A2\n1,T,5,6\n', '', 'no target column.*--columns target=NAME'),
         ('time,tag,range\n1,T,5\n', '', 'no anchor column.*--anchor-id'),
         ('tag,anchor,range\nT,A1,5\n', '', 'no time column.*--columns time=none'),

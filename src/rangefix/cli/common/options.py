@@ -13,10 +13,10 @@ from rangefix.anchors import Datum
 from rangefix.geo.degrees import parse_datum
 
 LogArgument = Annotated[
-    Path,
+    list[Path],
     typer.Argument(
-        metavar='LOG',
-        help='A table of readings, a bag, or - for standard input.',
+        metavar='LOG...',
+        help='Tables of readings or bags, which are merged by time; - is standard input.',
         show_default=False,
     ),
 ]

@@ -1,6 +1,6 @@
-"""Opening a log, which may be a table or a bag."""
+"""Opening logs, which may be tables or bags."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from rangefix.cli.common.console import progress
 from rangefix.errors import InputError
 from rangefix.files.bags import is_bag
 from rangefix.files.logs.columns import LogLayout
+from rangefix.files.logs.names import LogFile, log_files
 from rangefix.files.logs.read import read_rows
 from rangefix.files.logs.time_order import OrderedLog, in_time_order
 from rangefix.measurements import Measurements
@@ -36,35 +37,51 @@ class LogOptions(LogLayout):
 
 
 def open_log(
-    path: Path, reading: LogOptions, anchors: Anchors | None = None, static: bool = False
+    paths: Sequence[Path], reading: LogOptions, anchors: Anchors | None = None, static: bool = False
 ) -> OrderedLog:
-    """Read a log to its end, so that its faults show before any result does."""
+    """Read logs to their ends, so that their faults show before any result does."""
+    if not any(map(is_bag, paths)):
+        _refuse(reading, ('topic', 'mapping', 'definitions'), f'{paths[0]} is not a bag')
+    elif all(map(is_bag, paths)):
+        _refuse(
+            reading, ('columns',), f'{paths[0]} is a bag, whose fields are named with --mapping'
+        )
+    files = log_files(paths, reading, anchors.ids if anchors else ())
+
+    def batches(advance: Callable[[float], None]) -> Iterator[Measurements]:
+        for done, file in enumerate(files):
+
+            def advance_file(share: float, done: int = done) -> None:
+                advance((done + share) / len(files))
+
+            if is_bag(file.path):
+                yield from _bag_rows(file, reading, advance_file)
+            else:
+                yield from read_rows(
+                    file, reading, anchors, needs_time=not static, progress=advance_file
+                )
+
     with progress('Reading') as advance:
-        if is_bag(path):
-            return in_time_order(_bag_rows(path, reading, advance))
-        _refuse(reading, ('topic', 'mapping', 'definitions'), f'{path} is not a bag')
-        rows = read_rows(path, reading, anchors, needs_time=not static, progress=advance)
-        return in_time_order(rows)
+        return in_time_order(batches(advance))
 
 
 def _bag_rows(
-    path: Path, reading: LogOptions, advance: Callable[[float], None]
+    file: LogFile, reading: LogOptions, advance: Callable[[float], None]
 ) -> Iterator[Measurements]:
     from rangefix.files.bags.mapping_file import read_mapping
     from rangefix.files.bags.read import read_bag
 
-    _refuse(reading, ('columns',), f'{path} is a bag, whose fields are named with --mapping')
     mapping = read_mapping(
         reading.mapping,
         topics=reading.topic,
         unit=reading.unit,
         time_unit=reading.time_unit,
         not_heard=reading.not_heard,
-        target_id=reading.target_id,
-        anchor_id=reading.anchor_id,
+        target_id=file.target_id,
+        anchor_id=file.anchor_id,
     )
     return read_bag(
-        path, mapping, definitions=list(map(Path, reading.definitions)), progress=advance
+        file.path, mapping, definitions=list(map(Path, reading.definitions)), progress=advance
     )
 
 

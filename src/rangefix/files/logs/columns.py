@@ -6,6 +6,7 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 from rangefix.errors import InputError
+from rangefix.files.logs.names import FROM_NAME, LogFile
 from rangefix.files.logs.wide import Readings, find_anchor_columns
 from rangefix.files.tables.columns import Column, key_of
 from rangefix.files.tables.table import Dialect, Table
@@ -42,11 +43,12 @@ class LogLayout(Dialect):
         (), tuple, 'A value that stands for no reading. Repeat for more.', metavar='VALUE'
     )
     target_id: str | None = setting(
-        None, str, 'The target, for a log that does not name one.', metavar='ID'
+        None,
+        str,
+        "The target, for a log that does not name one. {file} takes it from each file's name.",
+        metavar='ID',
     )
-    anchor_id: str | None = setting(
-        None, str, 'The anchor, for a log that does not name one.', metavar='ID'
-    )
+    anchor_id: str | None = setting(None, str, 'The anchor, likewise.', metavar='ID')
 
 
 @dataclass(frozen=True)
@@ -68,24 +70,31 @@ class LogColumns:
 
 
 def find_log_columns(
-    table: Table, layout: LogLayout, anchor_ids: Sequence[str], needs_time: bool
+    table: Table, file: LogFile, layout: LogLayout, anchor_ids: Sequence[str], needs_time: bool
 ) -> LogColumns:
     """Give each role its columns, or say which option is needed."""
     named = _named_columns(table, layout.columns)
     roles = _by_usual_names(table, named)
     taken = {column for columns in roles.values() for column in columns}
     rest = [column for column in table.columns if column.name and column not in taken]
-    anchor = roles['anchor'] or layout.anchor_id
+    anchor = roles['anchor'] or file.anchor_id
     wide = {}
     if not (anchor or roles['range']):
         wide = find_anchor_columns(table, rest, anchor_ids, layout.not_heard)
     used = {column.index for readings in wide.values() for column in readings.values()}
     unused = [column for column in rest if column.index not in used]
+    is_named_after_anchor = not (anchor or wide)
     links: Sequence[tuple[IdSource, Readings]] = list(wide.items())
-    links = links or [_long_link(table, roles, anchor)]
-    target = roles['target'] or layout.target_id or ('target' if wide and not unused else None)
-    if not target:
-        raise table.missing('target', _advice(table, 'target') + ', or give --target-id')
+    links = links or [_long_link(table, file, roles, anchor or file.named_anchor)]
+    if is_named_after_anchor and file.is_alone:
+        _LOG.warning(
+            f"{table.name} has no anchor column, so all is taken for {file.named_anchor}'s"
+        )
+    # Several files that each hold all anchors may be one target's days, or a target each.
+    may_differ = not file.is_alone and (wide or roles['anchor'])
+    target = roles['target'] or file.target_id
+    if not target and (unused or may_differ):
+        raise table.missing('target', _advice(table, 'target') + _id_advice('target', file))
     if needs_time and not roles['time'] and 'time' not in named:
         advice = ', or number the readings of each link as seconds with --columns time=none'
         raise table.missing('time', _advice(table, 'time') + advice)
@@ -96,17 +105,19 @@ def find_log_columns(
     declined = {role for role, columns in named.items() if not columns}
     return LogColumns(
         next((replace(time, unit=layout.time_unit or time.unit) for time in roles['time']), None),
-        target,
+        target or 'target',
         [LinkColumns(end, _wanted(found, declined, layout.unit)) for end, found in links],
         is_wide=bool(wide),
     )
 
 
-def _long_link(table: Table, roles: Roles, anchor: IdSource | None) -> tuple[IdSource, Readings]:
+def _long_link(
+    table: Table, file: LogFile, roles: Roles, anchor: IdSource | None
+) -> tuple[IdSource, Readings]:
     if not (roles['range'] or roles['rssi']):
         raise table.missing('range or rssi', _advice(table, 'range'))
     if not anchor:
-        raise table.missing('anchor', _advice(table, 'anchor') + ', or give --anchor-id')
+        raise table.missing('anchor', _advice(table, 'anchor') + _id_advice('anchor', file))
     return anchor, {role: roles[role][0] for role in ('range', 'sigma', 'rssi') if roles[role]}
 
 
@@ -179,3 +190,8 @@ def _advice(table: Table, role: str) -> str:
     if any(column.name for column in table.columns):
         return f'name it with --columns {role}=NAME'
     return 'say what they hold, as in --columns time,target,anchor,range'
+
+
+def _id_advice(role: str, file: LogFile) -> str:
+    by_name = f" ID, or --{role}-id '{FROM_NAME}' if each file is named after its {role}"
+    return f', or give --{role}-id' + by_name * (not file.is_alone)

@@ -18,6 +18,7 @@ from rangefix.files.logs.columns import (
     LogLayout,
     find_log_columns,
 )
+from rangefix.files.logs.names import LogFile, log_files
 from rangefix.files.logs.time_order import in_time_order
 from rangefix.files.tables.columns import Column
 from rangefix.files.tables.rows import Rows
@@ -38,7 +39,7 @@ def read_log(
 
 
 def read_rows(
-    path: Path | str,
+    log: LogFile | Path | str,
     layout: LogLayout,
     anchors: Anchors | None = None,
     *,
@@ -47,16 +48,19 @@ def read_rows(
 ) -> Iterator[Measurements]:
     """Read a log in the order of its rows. `anchors` help to recognise ids in a header."""
     anchor_ids = anchors.ids if anchors else ()
-    with open_table(path, layout, progress=progress) as table:
-        columns = find_log_columns(table, layout, anchor_ids, needs_time)
+    file = log if isinstance(log, LogFile) else log_files([Path(log)], layout, anchor_ids)[0]
+    with open_table(file.path, layout, progress=progress) as table:
+        columns = find_log_columns(table, file, layout, anchor_ids, needs_time)
         reader = _BlockReader(columns, table.find('date'), layout.not_heard, anchor_ids)
         total = 0
         for rows in table.rows():
             batch = reader.read(rows)
             total += len(batch)
             yield batch
-    if not total:
+    if not total and file.is_alone:
         raise InputError(f'{table.name} has a header but no readings')
+    if not total:
+        _LOG.warning(f'{table.name} has a header but no readings')
     if reader.not_heard:
         _LOG.warning(f'{table.name}: readings left out as not heard: {reader.not_heard:,}')
 
