@@ -24,7 +24,7 @@ ament_python_install_package(rangefix PACKAGE_DIR src/rangefix SKIP_COMPILE)
 install(DIRECTORY msg DESTINATION "${PYTHON_INSTALL_DIR}/rangefix")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
 
-foreach(node adapter bridge emulated_radios localizer nmea player simulator)
+foreach(node adapter bridge emulated_radios localizer monitor nmea player simulator)
   configure_file(scripts/node.in nodes/${node} @ONLY)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/nodes/${node}" DESTINATION lib/${PROJECT_NAME})
 endforeach()

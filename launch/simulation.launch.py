@@ -15,7 +15,7 @@ def generate_launch_description() -> LaunchDescription:
             argument('speed', '', 'How fast that clock runs.'),
             argument('scene', '', 'sea, paper-1, paper-2 or paper-3.'),
             argument('seed', '', 'The same seed gives the same run.'),
-            *viewer_and_recorder(use_sim_time),
+            *viewer_and_recorder(use_sim_time, monitor=True),
             node('localizer', 'use_sim_time'),
             node(
                 'simulator',

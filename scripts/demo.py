@@ -1,6 +1,7 @@
 """`make demo`: runs the simulator and the localizer over DDS, shows what comes, and scores it."""
 
 import math
+import re
 import sys
 import time
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 import rclpy
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
-from rich.console import Console
+from rich.console import Console, Group
 from rich.live import Live
 from rich.table import Table
 
@@ -36,13 +37,14 @@ console = Console(markup=False, highlight=False)
 
 
 class Spectator:
-    """Keeps what the two nodes publish."""
+    """Keeps what the simulator and the localizer publish."""
 
     def __init__(self, node: Any, live: Live):
         self.anchors = Anchors([], [])
         self.fixes: list[Fix] = []
         self.truths: list[tuple[float, SceneTruth]] = []
         self.time = 0.0
+        self.caption = ''
         self._live = live
         self._listed: set[str] = set()
         for topic, callback in (
@@ -60,7 +62,7 @@ class Spectator:
         self.time = seconds(message.header.stamp)
         if fixes := fixes_of(message):
             self.fixes += fixes
-            self._live.update(table_of(fixes))
+            self._live.update(Group(table_of(fixes), self.caption))
             if not console.is_terminal and self.time % SECONDS_BETWEEN_TABLES == 5:
                 console.print(table_of(fixes))
 
@@ -104,7 +106,7 @@ def table_of(fixes: list[Fix]) -> Table:
 
 
 def watch(domain: int) -> Spectator:
-    """Run both nodes as launch/simulation.launch.py does. Exit unless fixes come."""
+    """Run the nodes as launch/simulation.launch.py does. Exit unless fixes come."""
     shared = ('--params-file', str(ROOT / 'config/simulation.yaml'), '-p', 'use_sim_time:=true')
     own = ('-p', 'localizer:=localizer', '-p', 'publish_clock:=true', '-p', f'speed:={SPEED}')
     rclpy.init(args=[], domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
@@ -113,17 +115,23 @@ def watch(domain: int) -> Spectator:
     with (
         RosProcess(node_command('localizer', *shared), domain) as localizer,
         RosProcess(node_command('simulator', *shared, *own), domain) as simulator,
+        RosProcess(node_command('monitor', *shared), domain) as monitor,
         Live(console=console, transient=True) as live,
     ):
+        nodes, address = (localizer, simulator, monitor), None
         spectator = Spectator(node, live)
         while spectator.time < SCENE_S and time.monotonic() < deadline:
             rclpy.spin_once(node, timeout_sec=0.1)
-            if localizer.poll() is not None or simulator.poll() is not None:
+            if not address and (address := re.search(r'http://\S+/', monitor.output)):
+                console.print(f'Watch it live at {address[0]}', style='bold', soft_wrap=True)
+                spectator.caption = f'Live map: {address[0]}'
+            if any(process.poll() is not None for process in nodes):
                 break
     rclpy.shutdown()
-    if not spectator.fixes or localizer.returncode or simulator.returncode:
+    if not spectator.fixes or any(process.returncode for process in nodes):
         problem = 'A node failed' if spectator.fixes else 'No fixes came'
-        sys.exit(f'{problem}. The nodes said:\n{localizer.output}{simulator.output}')
+        said = ''.join(process.output for process in nodes)
+        sys.exit(f'{problem}. The nodes said:\n{said}')
     return spectator
 
 

@@ -18,6 +18,7 @@ from rangefix.nodes.adapter import interface as adapter_interface
 from rangefix.nodes.bridge import interface as bridge_interface
 from rangefix.nodes.emulated_radios import interface as emulated_radios_interface
 from rangefix.nodes.localizer import interface as localizer_interface
+from rangefix.nodes.monitor import interface as monitor_interface
 from rangefix.nodes.nmea import interface as nmea_interface
 from rangefix.nodes.player import interface as player_interface
 from rangefix.nodes.simulator import interface as simulator_interface
@@ -35,6 +36,7 @@ NODES = {
         [localizer_interface.LocalizerSettings, rangefix.Settings],
         localizer_interface.ANCHOR_PARAMETERS,
     ),
+    'monitor': (monitor_interface, [monitor_interface.MonitorSettings], {}),
     'simulator': (simulator_interface, [simulator_interface.SimulatorSettings, SceneSettings], {}),
     'bridge': (bridge_interface, [PortSettings, SenderFilter], bridge_interface.PORT_PARAMETERS),
     'emulated_radios': (

@@ -1,4 +1,4 @@
-"""Lengths, lists and tables as plain text."""
+"""Lengths, times, lists and tables as plain text."""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,6 +22,12 @@ def metres(length: float, sign: str = '-') -> str:
     """Format a length with about three figures, and no finer than a millimetre."""
     decimals = sum(abs(length) < bound for bound in (100, 10, 0.1))
     return f'{round(length, decimals) + 0.0:{sign},.{decimals}f} m'
+
+
+def duration(seconds: float) -> str:
+    if seconds < 180:
+        return f'{seconds:.0f} s'
+    return f'{seconds / 60:.0f} min' if seconds < 3 * 3600 else f'{seconds / 3600:.1f} h'
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

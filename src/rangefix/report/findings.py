@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rangefix.display.text import listing, metres
+from rangefix.display.text import duration, listing, metres
 from rangefix.report.advice import poor_fit
 from rangefix.report.links import Links, median_or_nan
-from rangefix.report.trial import Trial, clock, duration
+from rangefix.report.trial import Trial, clock
 from rangefix.score.fix_table import stretches
 from rangefix.score.scoring import Score, why_nothing_scored
 

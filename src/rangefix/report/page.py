@@ -11,14 +11,14 @@ from markupsafe import Markup
 from rangefix.arrays import Floats
 from rangefix.display import figures
 from rangefix.display.summary import describe_model
-from rangefix.display.text import metres
+from rangefix.display.text import duration, metres
 from rangefix.files.ids import printable
 from rangefix.report import tables, timeline
 from rangefix.report.error_plot import draw_errors
 from rangefix.report.findings import counted, findings
 from rangefix.report.links import median_or_nan, tally_links
 from rangefix.report.maps import MOST_TRACKS, draw_map
-from rangefix.report.trial import Trial, clock, duration, is_date
+from rangefix.report.trial import Trial, clock, is_date
 from rangefix.score.scoring import Score, error_vectors, score_fixes
 from rangefix.score.verdict import describe_score
 

@@ -124,9 +124,3 @@ def clock(time: float, form: str = '%H:%M:%S') -> str:
     if is_date(time):
         return datetime.fromtimestamp(time, timezone.utc).strftime(form)
     return f'{round(time, 1):,.10g} s'
-
-
-def duration(seconds: float) -> str:
-    if seconds < 180:
-        return f'{seconds:.0f} s'
-    return f'{seconds / 60:.0f} min' if seconds < 3 * 3600 else f'{seconds / 3600:.1f} h'

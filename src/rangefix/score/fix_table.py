@@ -54,11 +54,15 @@ class FixTable:
         return np.all(np.isfinite(self.position[:, :2]), axis=1)
 
     def ellipses(self) -> tuple[Floats, Floats, Floats]:
-        """The 95% ellipses' long and short semi-axes, and the long one's angle from east."""
-        xx, xy, yy = self.covariance[:, 0, 0], self.covariance[:, 0, 1], self.covariance[:, 1, 1]
-        mean, lean = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
-        long, short = np.sqrt(CHI2_95 * np.maximum([mean + lean, mean - lean], 0.0))
-        return long, short, np.arctan2(2 * xy, xx - yy) / 2
+        return ellipses(self.covariance)
+
+
+def ellipses(covariance: Floats) -> tuple[Floats, Floats, Floats]:
+    """The 95% ellipses' long and short semi-axes, and the long one's angle from east."""
+    xx, xy, yy = covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1]
+    mean, lean = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    long, short = np.sqrt(CHI2_95 * np.maximum([mean + lean, mean - lean], 0.0))
+    return long, short, np.arctan2(2 * xy, xx - yy) / 2
 
 
 def rows_by_id(ids: Texts) -> dict[str, Ints]:

@@ -1,5 +1,7 @@
 """The launch files, under the real `ros2 launch`, from a folder outside the checkout."""
 
+import socket
+
 import pytest
 from support.ros import needs_launch
 
@@ -22,8 +24,9 @@ def test_simulation(ros, arguments):
     messages = ros.listen('/bay/fixes', 'rangefix_ros/msg/FixArray')
     process = ros.launch('simulation.launch.py', 'namespace:=bay', *arguments)
     ros.until(lambda: has_positions(messages), 'fixes')
+    ros.until(lambda: 'the live map is at http://127.0.0.1:' in process.output, 'the monitor')
     assert (messages[-1].header.stamp.sec < 1e6) == bool(arguments)
-    assert process.stop() == 0 and process.output.count('finished cleanly') == 2
+    assert process.stop() == 0 and process.output.count('finished cleanly') == 3
 
 
 def test_a_missing_rviz_is_named_and_the_nodes_run_and_stop(ros):
@@ -35,6 +38,15 @@ def test_a_missing_rviz_is_named_and_the_nodes_run_and_stop(ros):
     process = ros.launch('simulation.launch.py', 'rviz:=true')
     ros.until(lambda: has_positions(messages), 'fixes')
     assert process.stop() == 0 and 'without RViz' in process.output
+
+
+def test_a_monitor_that_cannot_start_leaves_the_rest_running(ros):
+    with socket.create_server(('127.0.0.1', 0)) as taken:
+        port = taken.getsockname()[1]
+        process = ros.launch('localizer.launch.py', 'monitor:=true', f'monitor_port:={port}')
+        ros.until(lambda: 'exit code 2' in process.output, "the monitor's end")
+    assert f'port {port}: Address already in use' in process.output
+    assert ros.get_parameter('/localizer', 'frame_id') == 'map' and process.poll() is None
 
 
 def test_localizer(ros, tmp_path):

@@ -60,8 +60,8 @@ def node(executable: str, *passed_on: str, **parameters: Any) -> OpaqueFunction:
     return OpaqueFunction(function=start)
 
 
-def viewer_and_recorder(use_sim_time: Any) -> list[Any]:
-    """The arguments `rviz` and `record`, and what they start.
+def viewer_and_recorder(use_sim_time: Any, monitor: bool = False) -> list[Any]:
+    """The arguments `monitor`, `rviz` and `record`, and what they start.
 
     List these before the nodes: a bad argument ends the launch without stopping what has started.
     """
@@ -87,8 +87,31 @@ def viewer_and_recorder(use_sim_time: Any) -> list[Any]:
         ]
 
     return [
+        argument('monitor', str(monitor).lower(), 'Serve the live map, at http://127.0.0.1:8080.'),
+        argument('monitor_address', '', 'Where it listens; 0.0.0.0 lets other hosts see it.'),
+        argument('monitor_port', '', 'Its port.'),
         argument('rviz', 'false', 'Open RViz, if it is installed.'),
         argument('record', '', 'Record all topics into this new bag folder.'),
         OpaqueFunction(function=record),
         OpaqueFunction(function=view, condition=IfCondition(LaunchConfiguration('rviz'))),
+        OpaqueFunction(function=_monitor, condition=IfCondition(LaunchConfiguration('monitor'))),
+    ]
+
+
+def _monitor(context: LaunchContext) -> list[Node]:
+    """Its end does not end the launch: the positions matter more than their picture."""
+    given: Mapping[str, str] = context.launch_configurations
+    overrides = {
+        name: ParameterValue(value, value_type=str)
+        for name in ('address', 'port')
+        if (value := given[f'monitor_{name}'])
+    }
+    return [
+        Node(
+            package=PACKAGE,
+            executable='monitor',
+            namespace=given['namespace'] or None,
+            parameters=[given['params_file'], overrides],
+            output='screen',
+        )
     ]

@@ -1,0 +1,1 @@
+"""The monitor node: a live map in the browser."""

@@ -1,0 +1,90 @@
+"""The monitor node. It only listens, and is a process of its own, so as to delay no other."""
+
+import errno
+import logging
+import os
+import socket
+from contextlib import suppress
+from typing import Any
+
+from rangefix.errors import InputError
+from rangefix.nodes.common.base import BaseNode
+from rangefix.nodes.common.run import run
+from rangefix.nodes.monitor.interface import ANCHORS, DIAGNOSTICS, FIXES, RANGES, MonitorSettings
+from rangefix.nodes.monitor.server import PageServer, listen
+from rangefix.nodes.monitor.situation import Situation
+
+_log = logging.getLogger(__name__)
+
+_SURVEY_PERIOD_S = 1.0
+
+
+class MonitorNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__('monitor')
+        settings = self.declare_settings(MonitorSettings)
+        self._source = self.resolve_topic_name(FIXES.name)
+        self._situation = Situation(self._source, settings.track_length)
+        self._range_subscriptions: dict[str, Any] = {}
+        self._contributors: set[str] = set()
+        self.subscribe(FIXES, self._situation.take_fixes)
+        self.subscribe(ANCHORS, self._situation.take_anchors)
+        self.subscribe(DIAGNOSTICS, self._take_diagnostics)
+        self.every(_SURVEY_PERIOD_S, self._survey)
+
+        self._server = PageServer(self._situation, self._listen(settings))
+        _log.info('the live map is at %s', self._server.url)
+        if not self._server.is_private:
+            _log.warning('all who can reach this host can see it: there is no password')
+
+    def destroy_node(self) -> None:
+        self._server.close()
+        super().destroy_node()
+
+    def _listen(self, settings: MonitorSettings) -> socket.socket:
+        try:
+            return listen(settings.address, settings.port)
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE and 'port' not in self._parameter_overrides:
+                _log.warning('port %d is in use, so taking another', settings.port)
+                return listen(settings.address, 0)
+            cause = os.strerror(error.errno) if error.errno else error
+            raise InputError(
+                f'cannot listen at address {settings.address}, port {settings.port}: {cause}'
+            ) from None
+
+    def _survey(self) -> None:
+        """Find out from the graph which topics and nodes feed the localizer."""
+        localizers = self.get_publishers_info_by_topic(self._source)
+        topics = {topic for localizer in localizers for topic in self._range_topics_of(localizer)}
+        senders = [info for topic in topics for info in self.get_publishers_info_by_topic(topic)]
+        self._contributors = {
+            f'{info.node_namespace}/{info.node_name}'.lstrip('/') for info in localizers + senders
+        }
+        # The readings would cross the network a second time, which is not worth it for nobody.
+        wanted = topics if self._situation.is_watched else set()
+        for topic in self._range_subscriptions.keys() - wanted:
+            self.destroy_subscription(self._range_subscriptions.pop(topic))
+        for topic in wanted - self._range_subscriptions.keys():
+            subscription = self.subscribe(RANGES, self._situation.take_ranges, topic)
+            self._range_subscriptions[topic] = subscription
+
+    def _range_topics_of(self, node: Any) -> list[str]:
+        with suppress(RuntimeError):  # it has just left, or has not yet told its name
+            topics = self.get_subscriber_names_and_types_by_node(
+                node.node_name, node.node_namespace
+            )
+            return [topic for topic, types in topics if RANGES.type in types]
+        return []
+
+    def _take_diagnostics(self, message: Any) -> None:
+        self._situation.take_diagnostics(filter(self._is_ours, message.status))
+
+    def _is_ours(self, status: Any) -> bool:
+        """/diagnostics is shared by every namespace."""
+        node = status.name.partition(': ')[0]
+        return node in self._contributors or node.rpartition('/')[0] == self.get_namespace()[1:]
+
+
+def main() -> None:
+    run(MonitorNode)
