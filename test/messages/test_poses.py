@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 from hypothesis import example, given
@@ -41,6 +42,15 @@ def test_the_covariance_lies_where_rep_103_puts_it():
     covariance = COMPOSER.pose(UNTRACKED).pose.covariance
     assert covariance[[0, 1, 6, 7]].tolist() == [4, 1, 1, 9]
     assert np.count_nonzero(covariance) == 8 and covariance[::7].min() > 0
+
+
+def test_an_unsolved_z_does_not_swamp_the_one_error_that_ardupilot_takes():
+    sharp = replace(UNTRACKED, covariance=np.diag([0.03, 0.01]))
+    for message in (COMPOSER.pose(sharp), COMPOSER.odometry(sharp)):
+        assert message.pose.covariance[[0, 7, 14]].tolist() == [0.03, 0.01, 0.01]
+    assert COMPOSER.pose(UNTRACKED).pose.covariance[14] == 1
+    solved = replace(UNTRACKED, covariance=np.diag([0.03, 0.01, 7]))
+    assert COMPOSER.pose(solved).pose.covariance[14] == 7
 
 
 def test_an_unknown_velocity_is_finite_and_worth_nothing():

@@ -110,7 +110,9 @@ class PoseComposer(Composer):
         pose = self._geometry('Pose')(
             position=self.point(fix.position), orientation=self._unturned()
         )
-        unmeasured = [_UNSOLVED_Z_VARIANCE] * 3 + [_ANY_ANGLE_VARIANCE] * 3
+        # ArduPilot folds x, y and z into one error, so z must not outweigh what was measured.
+        z_variance = min(_UNSOLVED_Z_VARIANCE, *fix.covariance.diagonal())
+        unmeasured = [z_variance] * 3 + [_ANY_ANGLE_VARIANCE] * 3
         return self._geometry('PoseWithCovariance')(
             pose=pose, covariance=_completed(fix.covariance, unmeasured)
         )
