@@ -52,9 +52,19 @@ ROS2_EXAMPLES = {
         [(EPOCH, 'vehicle', '0', 2, None, None), (EPOCH + 1, 'vehicle', '1', 3, None, None)],
     ),
     'adapter_rudislabs': (
-        {'uwb_msgs/msg/TwoWayRanging': 'uint64 mac_address; uint8 status; uint32 distance'},
-        {'mac_address': 0x1A2B, 'distance': 1234},
-        [(RECEIVED, 'tag', '6699', 12.34, None, None)],
+        {
+            'uwb_msgs/msg/TwoWayRanging': 'uint64 mac_address; uint8 status; uint32 distance',
+            'uwb_msgs/msg/UltraWideBandRanging': f'{HEADER}; TwoWayRanging[] two_way_data',
+        },
+        {
+            'header': header(EPOCH),
+            'two_way_data': [
+                {'mac_address': 0x1A2B, 'distance': 1234},
+                {'mac_address': 2, 'status': 33, 'distance': 0},
+                {'mac_address': 3, 'status': 33, 'distance': 0xFFFF},
+            ],
+        },
+        [(EPOCH, 'tag', '6699', 12.34, None, None)],
     ),
 }
 ROS1_EXAMPLES = {
