@@ -5,6 +5,8 @@
     own: vessel1
     # plotter, or blueos: GGA alone, and nothing without a good fix.
     profile: plotter
+    # The anchors go out as TLL too, each at least every 10 s.
+    show_anchors: true
     # Any number of udp://HOST:PORT to send to, tcp://HOST:PORT to listen on, file:PATH, and
     # serial ports such as /dev/ttyUSB0. With no host, only this computer is served.
     outputs: ['udp://127.0.0.1:10110', 'tcp://127.0.0.1:10110']

@@ -1,5 +1,6 @@
 import math
 from functools import reduce
+from itertools import count
 from operator import xor
 
 import hypothesis
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from support.bags import EPOCH, a_fix
 
 from rangefix import Anchors, Datum, InputError, Status
-from rangefix.nmea.stream import NmeaSettings, Talker, write_nmea
+from rangefix.nmea.stream import NmeaSettings, PlacedAnchor, Talker, write_nmea
 
 KIEL = (54.5, 10.25, 41.5)
 ANCHORS = Anchors(['A1'], [[0, 0]], Datum(-33.9, -179.9999))
@@ -76,23 +77,82 @@ def test_blueos_gets_one_full_gga_or_nothing():
     assert say(talker, a_fix('boat'), place=(math.nan,) * 3) == []
 
 
+def sweeps(talker):
+    """Give a function that says the next second's radar targets, as number, name and state."""
+    seconds = count(EPOCH)
+
+    def sweep(*fixes):
+        lines = [line.split(',') for line in say(talker, *fixes, time=next(seconds))]
+        return [f'{line[1]} {line[6]} {line[8]}' for line in lines if line[0] == '$RATLL']
+
+    return sweep
+
+
 def test_a_target_keeps_its_number_and_is_lost_once():
-    talker = Talker(NmeaSettings())
-
-    def states(*fixes):
-        return [' '.join(np.array(line.split(','))[[1, 6, 8]]) for line in say(talker, *fixes)]
-
+    states = sweeps(Talker(NmeaSettings()))
     assert states(a_fix('a'), a_fix('b', Status.AMBIGUOUS)) == ['01 a T', '02 b Q']
     assert states(a_fix('a', Status.NO_FIX), a_fix('c')) == ['01 a L', '02 b L', '03 c T']
     assert states(a_fix('d'), a_fix('a'), a_fix('c')) == ['02 d T', '01 a T', '03 c T']
 
 
 def test_a_crowd_does_not_push_out_the_targets_shown(caplog):
-    talker, crowd = Talker(NmeaSettings()), [a_fix(f't{n}') for n in range(120)]
-    first = say(talker, *crowd)
-    assert len({line.split(',')[1] for line in first}) == 100
-    assert sorted(say(talker, *reversed(crowd))) == sorted(first)
+    states, crowd = sweeps(Talker(NmeaSettings())), [a_fix(f't{n}') for n in range(120)]
+    first = states(*crowd)
+    assert len({line.split()[0] for line in first}) == 100
+    assert sorted(states(*reversed(crowd))) == sorted(first)
     assert caplog.text.count('only 100 targets') == 1
+
+
+@pytest.mark.parametrize('rate', [2, 5, 100])
+def test_radar_targets_come_on_whole_seconds_and_the_own_vessel_with_every_fix(rate):
+    talker, times = plotter(), [*(EPOCH + np.arange(3 * rate) / rate), EPOCH - 60]
+    lines = [line for t in times for line in say(talker, a_fix('boat'), a_fix('buoy'), time=t)]
+    clocks = [line.split(',')[7] for line in lines if 'TLL' in line]
+    assert clocks == ['150640.00', '150641.00', '150642.00', '150540.00']
+    assert sum('RMC' in line for line in lines) == len(times)
+
+
+def test_long_names_differ_within_the_20_characters_that_opencpn_keeps():
+    ids = [f'00:12:4b:00:06:0d:b2:1{end}' for end in 'ab']
+    states = sweeps(Talker(NmeaSettings(), [PlacedAnchor(ids[0], KIEL, 'suspect')]))
+    assert states(*map(a_fix, ids)) == [
+        '01 12:4b:00:06:0d:b2:1a T',
+        '02 12:4b:00:06:0d:b2:1b T',
+        '00 suspect :06:0d:b2:1a T',
+    ]
+
+
+def test_anchors_take_turns_and_tell_their_health():
+    talker = plotter()
+    talker.anchors = [PlacedAnchor(name, KIEL) for name in 'abc']
+    states = sweeps(talker)
+    assert states(a_fix('a')) == ['01 a T', '00 anchor a T']
+    assert [states(a_fix('a'))[1] for _ in range(3)] == [
+        '99 anchor b T',
+        '98 anchor c T',
+        '00 anchor a T',
+    ]
+    talker.anchors = [PlacedAnchor('b', KIEL, 'silent'), PlacedAnchor('c', (math.nan,) * 3)]
+    assert states(a_fix('a')) == ['98 anchor c L', '00 anchor a L', '01 a T', '99 silent b T']
+    talker.settings = NmeaSettings(show_anchors=False)
+    assert states() == ['01 a L', '99 silent b L']
+
+
+def test_each_of_many_anchors_comes_within_ten_seconds_and_gives_way_to_nodes():
+    talker = plotter()
+    talker.anchors = [PlacedAnchor(str(n), KIEL) for n in range(35)]
+    states = sweeps(talker)
+    assert len({line for _ in range(10) for line in states()}) == 35
+    crowd = [a_fix(f't{n}') for n in range(100)]
+    assert sum(line.endswith('L') for line in states(*crowd)) == 35
+    assert sorted(line.split()[1] for line in states(*crowd)) == sorted(f.target for f in crowd)
+
+
+def test_the_own_vessel_and_ten_anchors_fit_a_line_at_4800_baud():
+    talker = plotter()
+    talker.anchors = [PlacedAnchor(f'0012.4b00.060d.b2{n:02}', KIEL) for n in range(10)]
+    rounds = [talker.sentences(EPOCH + half, [a_fix('boat')], [KIEL]) for half in (0, 0.5)]
+    assert sum(len(line) for lines in rounds for line in lines) <= 480
 
 
 @pytest.mark.filterwarnings('ignore::RuntimeWarning')
@@ -126,7 +186,8 @@ def written(tmp_path, steps, anchors=ANCHORS, **settings):
 
 
 def test_a_file_takes_an_only_target_for_the_own_vessel_across_the_date_line(tmp_path):
-    _, gga, _ = written(tmp_path, [[a_fix(position=(-300, 40, 0))]])
+    _, gga, _, anchor = written(tmp_path, [[a_fix(position=(-300, 40, 0))]])
+    assert (anchor.target_name, anchor.latitude) == ('anchor A1', pytest.approx(-33.9, abs=1e-8))
     assert gga.lon_dir == 'E'
     local = pymap3d.geodetic2enu(gga.latitude, gga.longitude, gga.altitude, -33.9, -179.9999, 0)
     assert local[:2] == pytest.approx((-300, 40), abs=0.002)
@@ -134,7 +195,7 @@ def test_a_file_takes_an_only_target_for_the_own_vessel_across_the_date_line(tmp
 
 def test_a_file_of_several_targets(tmp_path, caplog):
     steps = [[a_fix('a', time=1)], [a_fix('a', time=2), a_fix('b', time=2)]]
-    assert [line.sentence_type for line in written(tmp_path, steps)] == ['TLL'] * 3
+    assert [line.target_name for line in written(tmp_path, steps, show_anchors=False)] == [*'aab']
     assert '--own' in caplog.text
     assert 'from 1970' in caplog.text
     assert len(written(tmp_path, steps, own='b', profile='blueos')) == 1

@@ -16,7 +16,7 @@ Place = Sequence[float]
 
 _KNOTS = 3600 / 1852
 _EARLIEST_S = -6e10  # Python's calendar begins in the year 1
-_LONGEST_NAME = 24
+_LONGEST_NAME = 20  # OpenCPN cuts off the rest
 _MOST_SATELLITES = 12
 
 
@@ -62,9 +62,10 @@ def no_fix(time: float) -> list[str]:
     ]
 
 
-def tll(time: float, number: int, target: str, place: Place, state: str) -> str:
-    """`state` is T for tracking, Q for acquiring or L for lost."""
-    return _line('RATLL', f'{number:02}', *_position(place), _name(target), _clock(time), state, '')
+def tll(time: float, number: int, target: str, place: Place, state: str, label: str) -> str:
+    """`state` is T for tracking, Q for acquiring or L for lost. `label` goes before the name."""
+    name = _name(target, f'{label} '.lstrip())
+    return _line('RATLL', f'{number:02}', *_position(place), name, _clock(time), state, '')
 
 
 def _line(address: str, *fields: str) -> str:
@@ -97,7 +98,8 @@ def _decimal(value: float, decimals: int, low: float, high: float) -> str:
     return '' if math.isnan(value) else f'{min(max(value, low), high):.{decimals}f}'
 
 
-def _name(target: str) -> str:
+def _name(target: str, prefix: str) -> str:
     """Printable ASCII less the reserved characters. Long addresses differ at their end."""
     letters = (c for c in unicodedata.normalize('NFKD', target) if not unicodedata.combining(c))
-    return re.sub(r'[^ -}]|[$*,!\\^]', '_', ''.join(letters))[-_LONGEST_NAME:]
+    allowed = re.sub(r'[^ -}]|[$*,!\\^]', '_', ''.join(letters))
+    return prefix + allowed[len(prefix) - _LONGEST_NAME :]

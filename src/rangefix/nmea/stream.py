@@ -3,23 +3,25 @@
 import logging
 import math
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import NamedTuple
 
 from rangefix.anchors import Anchors
 from rangefix.errors import InputError
 from rangefix.files.atomic import open_output
 from rangefix.fix import Fix, Status
-from rangefix.geo.geodesy import fix_coordinates
-from rangefix.nmea.sentences import Place, gga, gst, no_fix, rmc, tll
+from rangefix.geo.geodesy import fix_coordinates, to_geodetic
+from rangefix.nmea.radar import Echo, Radar
+from rangefix.nmea.sentences import Place, gga, gst, no_fix, rmc
 from rangefix.settings import check_settings, setting
 
 _log = logging.getLogger(__name__)
 
 PROFILES = ('plotter', 'blueos')
-_TARGET_NUMBERS = (*range(1, 100), 0)
+_ANCHOR_LABELS = {'silent': 'silent', 'suspect': 'suspect'}
 _YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
 
 
@@ -39,19 +41,24 @@ class NmeaSettings:
     geoid_height: float = setting(
         0.0, float, 'Mean sea level above the WGS 84 ellipsoid.', unit='m', low=-120.0, high=120.0
     )
+    show_anchors: bool = setting(True, bool, 'Show the anchors on a plotter, as radar targets.')
 
     def __post_init__(self) -> None:
         check_settings(self)
 
 
-class Talker:
-    """Makes the sentences for each set of fixes. A target keeps its number while it lives."""
+class PlacedAnchor(NamedTuple):
+    id: str
+    place: Place
+    state: str = 'ok'
 
-    def __init__(self, settings: NmeaSettings):
-        self.settings = settings
-        self._numbers: dict[str, int] = {}
-        self._shown: dict[str, Place] = {}
-        self._warned_of_crowd = False
+
+class Talker:
+    """Makes the sentences for each set of fixes. Keep `settings` and `anchors` up to date."""
+
+    def __init__(self, settings: NmeaSettings, anchors: Sequence[PlacedAnchor] = ()):
+        self.settings, self.anchors = settings, anchors
+        self._radar = Radar(anchors_at_once=bool(anchors))
 
     def sentences(self, time: float, fixes: Sequence[Fix], places: Sequence[Place]) -> list[str]:
         """`places` has the latitude, longitude and altitude of each fix."""
@@ -65,8 +72,13 @@ class Talker:
             # BlueOS takes every GGA for a 3-D fix, whatever its quality field says.
             is_good = own and own[0].status is Status.OK
             return [gga(time, *own, self.settings.geoid_height)] if own and is_good else []
-        alive = {fix.target for fix in fixes}
-        return [*self._own_vessel(time, own), *self._others(time, placed, alive)]
+        alive = {fix.target for fix in fixes} - {self.settings.own}
+        others = [
+            Echo(fix.target, place, 'T' if fix.status is Status.OK else 'Q')
+            for fix, place in placed.values()
+        ]
+        sweep = self._radar.sweep(time, others, alive, self._anchor_echoes())
+        return [*self._own_vessel(time, own), *sweep]
 
     def _own_vessel(self, time: float, own: tuple[Fix, Place] | None) -> list[str]:
         if not self.settings.own:
@@ -75,25 +87,13 @@ class Talker:
             return no_fix(time)
         return [rmc(time, *own), gga(time, *own, self.settings.geoid_height), gst(time, own[0])]
 
-    def _others(
-        self, time: float, placed: Mapping[str, tuple[Fix, Place]], alive: set[str]
-    ) -> Iterator[str]:
-        for target in [target for target in self._shown if target not in placed]:
-            yield tll(time, self._numbers[target], target, self._shown.pop(target), 'L')
-        # Numbers are freed only after this round, so that a loss is not overwritten at once.
-        free = [number for number in _TARGET_NUMBERS if number not in self._numbers.values()]
-        self._numbers = {target: n for target, n in self._numbers.items() if target in alive}
-        for target, (fix, place) in placed.items():
-            if target not in self._numbers and free:
-                self._numbers[target] = free.pop(0)
-            if target in self._numbers:
-                self._shown[target] = place
-                state = 'T' if fix.status is Status.OK else 'Q'
-                yield tll(time, self._numbers[target], target, place, state)
-        is_crowded = len(self._shown) < len(placed) and len(alive) > len(_TARGET_NUMBERS)
-        if is_crowded and not self._warned_of_crowd:
-            self._warned_of_crowd = True
-            _log.warning('NMEA can number only 100 targets: the others are left out')
+    def _anchor_echoes(self) -> list[Echo]:
+        # Not the state Q for a bad anchor: OpenCPN would then hide its name.
+        return [
+            Echo(anchor.id, anchor.place, label=_ANCHOR_LABELS.get(anchor.state, 'anchor'))
+            for anchor in (self.anchors if self.settings.show_anchors else ())
+            if _is_on_earth(anchor.place)
+        ]
 
 
 def write_nmea(
@@ -103,7 +103,8 @@ def write_nmea(
     if (datum := anchors.datum) is None:
         raise InputError('NMEA needs latitude and longitude: give anchors as lat,lon, or a --datum')
     targets: dict[str, None] = {}
-    talker, lone_talker = Talker(settings), None
+    moorings = list(map(PlacedAnchor, anchors.ids, to_geodetic(anchors.positions, datum).tolist()))
+    talker, lone_talker = Talker(settings, moorings), None
     with TemporaryFile('w+', newline='') as text, TemporaryFile('w+', newline='') as lone_text:
         for fixes in filter(None, steps):
             time, places = fixes[0].time, fix_coordinates(fixes, datum).tolist()
@@ -112,7 +113,9 @@ def write_nmea(
             targets.update(dict.fromkeys(fix.target for fix in fixes))
             text.writelines(talker.sentences(time, fixes, places))
             if not settings.own and len(targets) == 1:
-                lone_talker = lone_talker or Talker(replace(settings, own=fixes[0].target))
+                lone_talker = lone_talker or Talker(
+                    replace(settings, own=fixes[0].target), moorings
+                )
                 lone_text.writelines(lone_talker.sentences(time, fixes, places))
         _check_own(settings, list(targets))
         chosen = lone_text if lone_talker and len(targets) == 1 else text

@@ -8,7 +8,7 @@ from support.bags import a_fix
 from support.nmea import free_port, gpsd_reading, needs_gpsd, udp_listener
 from support.ros import needs_launch
 
-from rangefix import Datum, Status
+from rangefix import Anchors, Datum, Status
 from rangefix.messages.convert import Composer
 
 CONFIG = Path(__file__).parents[3] / 'config'
@@ -48,6 +48,25 @@ def test_gpsd_gets_the_own_vessel_and_a_plotter_the_buoys_too(ros):
         heard = [pynmea2.parse(plotter.recv(999).decode(), check=True) for _ in range(4)]
     assert (fix['lat'], fix['lon']) == pytest.approx(EXPECTED, abs=2e-8)
     assert [sentence.sentence_type for sentence in heard] == ['RMC', 'GGA', 'GST', 'TLL']
+
+
+def test_a_plotter_is_shown_the_anchors(ros):
+    from rangefix.nodes.common.base import message_type
+
+    anchors = Composer(message_type).anchors(0, Anchors(['A1'], [[30, 40]], KIEL))
+    anchors.anchors[0].state = 'suspect'
+    output = ros.folder / 'sent.nmea'
+    start(ros, 'nmea.yaml', [f'file:{output}'])
+    publisher, publish = ros.publisher('anchors', 'rangefix_ros/msg/AnchorArray'), localizer(ros)
+
+    def radar_target():
+        publisher.publish(anchors)
+        publish()
+        return next((line for line in output.read_text().split('\n')[:-1] if 'TLL' in line), None)
+
+    shown = pynmea2.parse(ros.until(radar_target, 'an anchor'), check=True)
+    assert shown.target_name == 'suspect A1'
+    assert (shown.latitude, shown.longitude) == pytest.approx(EXPECTED, abs=2e-8)
 
 
 def test_blueos_hears_only_good_fixes_of_the_vehicle(ros):

@@ -9,7 +9,8 @@ from rangefix.nodes.common.topics import DIAGNOSTICS, Topic
 from rangefix.settings import setting
 
 FIXES = Topic('fixes', f'{PACKAGE}/msg/FixArray', 'in', "The localizer's fixes.", depth=10)
-TOPICS = (FIXES, DIAGNOSTICS)
+ANCHORS = Topic('anchors', f'{PACKAGE}/msg/AnchorArray', 'in', 'The anchors to show.', depth=1)
+TOPICS = (FIXES, ANCHORS, DIAGNOSTICS)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,11 @@ from typing import Any
 from rangefix.fix import Status
 from rangefix.messages.convert import fixes_of, seconds
 from rangefix.nmea.outlets import open_outlet
-from rangefix.nmea.stream import Talker
+from rangefix.nmea.stream import PlacedAnchor, Talker
 from rangefix.nodes.common.base import BaseNode
 from rangefix.nodes.common.diagnosis import Diagnosis, Level
 from rangefix.nodes.common.run import run
-from rangefix.nodes.nmea.interface import FIXES, NmeaNodeSettings
+from rangefix.nodes.nmea.interface import ANCHORS, FIXES, NmeaNodeSettings
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +32,7 @@ class NmeaNode(BaseNode):
         self._problem = ''
         self._warned: set[str] = set()
         self.subscribe(FIXES, self._speak)
+        self.subscribe(ANCHORS, self._note_anchors)
         self.every(_BACKLOG_PERIOD_S, self._send)
         self.publish_diagnostics(self._diagnose)
 
@@ -42,6 +43,14 @@ class NmeaNode(BaseNode):
 
     def _change(self, settings: NmeaNodeSettings) -> None:
         self._talker.settings = settings
+
+    def _note_anchors(self, message: Any) -> None:
+        self._talker.anchors = [
+            PlacedAnchor(
+                anchor.id, (anchor.latitude, anchor.longitude, anchor.altitude), anchor.state
+            )
+            for anchor in message.anchors
+        ]
 
     def _speak(self, message: Any) -> None:
         fixes = fixes_of(message)
