@@ -1,4 +1,7 @@
+import faulthandler
 import os
+import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +11,30 @@ os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
 
 settings.register_profile('seeded', derandomize=True, deadline=None, database=None)
 settings.load_profile('seeded')
+
+# A shell starts its background jobs with Ctrl-C ignored, which every child would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+TIME_LIMIT_S = float(os.environ.get('RANGEFIX_TEST_TIME_LIMIT', 300))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Fail a test that takes too long, and again whenever its clean-up blocks.
+
+    If Python never gets to do so, print the stacks and end the process.
+    """
+    signal.signal(signal.SIGALRM, lambda *_: pytest.fail(f'not done in {TIME_LIMIT_S:g} s'))
+    signal.setitimer(signal.ITIMER_REAL, TIME_LIMIT_S, TIME_LIMIT_S / 10)
+    faulthandler.dump_traceback_later(TIME_LIMIT_S + 60, exit=True, file=sys.__stderr__)
+    try:
+        return (yield)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        faulthandler.cancel_dump_traceback_later()
+
+
+pytest_runtest_setup = pytest_runtest_teardown = pytest_runtest_call
 
 
 @pytest.fixture(scope='module')

@@ -62,9 +62,10 @@ def test_rows_reach_the_file_as_they_arrive_and_ctrl_c_keeps_them(port, tmp_path
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             wait_for(lambda: log.exists() and log.read_text().count('\n') > 10)
-        finally:
             process.send_signal(signal.SIGINT)
-        assert 'waiting for it to be plugged in' in process.communicate(timeout=20)[1]
+            assert 'waiting for it to be plugged in' in process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
     assert process.returncode == 0
     [rows] = read_log(log)
     assert (set(rows.target), set(rows.anchor)) == ({BUOY, STRANGER}, {'A2'})

@@ -64,8 +64,6 @@ def test_an_interrupted_run_is_quiet_and_leaves_no_output(tmp_path, number):
     with subprocess.Popen(
         [*LOCATE, 'log.csv', '--rate', '100', '-o', 'fixes.csv'],
         stderr=subprocess.PIPE,
-        # A shell starts its background jobs with Ctrl-C ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while not any(tmp_path.glob('.rangefix-*/fixes.csv')) and process.poll() is None:
             time.sleep(0.02)

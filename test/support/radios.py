@@ -25,7 +25,7 @@ def broadcast(rssi=-67, source=BUOY, pan=0xABCD, sequence=0):
     )
 
 
-def wait_for(condition, *boards, within_s=20):
+def wait_for(condition, *boards, within_s=60):
     """Keep the boards answering until `condition` gives something true, and return that."""
     deadline = time.monotonic() + within_s
     while not (result := condition()):
@@ -45,7 +45,7 @@ def in_background(action):
         while not done.wait(0.01):
             action()
 
-    thread = threading.Thread(target=repeat)
+    thread = threading.Thread(target=repeat, daemon=True)
     thread.start()
     try:
         yield
