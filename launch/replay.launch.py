@@ -15,6 +15,6 @@ def generate_launch_description() -> LaunchDescription:
             argument('loop', '', 'Start again at the end.'),
             *viewer_and_recorder(use_sim_time=True),
             node('localizer', 'anchors_file', 'model', use_sim_time=True, range_topics=['ranges']),
-            node('player', 'log', 'speed', 'loop'),
+            node('player', 'log', 'speed', 'loop', localizer='localizer'),
         ]
     )

@@ -75,7 +75,6 @@ def test_the_live_node_the_bag_and_its_csv_give_the_same_fixes(ros, tmp_path):
     assert main(['convert', bag, tmp_path / 'log.csv']) == 0
     offline, from_csv = locate(bag, tmp_path), locate(tmp_path / 'log.csv', tmp_path)
     end = offline[-1].time
-    ros.until(lambda: ros.node.count_publishers('fixes'))
     play(ros, bag, end + 1.2)
     ros.until(lambda: published and seconds(published[-1].header.stamp) >= end, 'the last fixes')
     live = [fix for message in published for fix in fixes_of(message) if fix.time <= end]

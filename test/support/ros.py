@@ -23,6 +23,7 @@ if HAS_ROS:
     from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
     from rangefix.nodes.common.base import message_type
+    from rangefix.nodes.common.meeting import meet, wait_until_heard
     from rangefix.nodes.common.processes import RosProcess, node_command, private_domain
 
 PATIENCE_S = 60.0
@@ -44,6 +45,7 @@ class Ros(ExitStack):
         self.node = rclpy.create_node('test', context=context, start_parameter_services=False)
         self.callback(self.node.destroy_node)
         self._clients = {}
+        self._errands = []
         self._spin_in_thread(SingleThreadedExecutor(context=context))
 
     def start(self, executable, parameters=None, *ros_arguments):
@@ -63,7 +65,10 @@ class Ros(ExitStack):
         return self.processes[-1]
 
     def listen(self, topic, type_name, latched=False):
-        """Return a list that fills with the topic's messages."""
+        """Return a list that fills with the topic's messages.
+
+        A node's first messages may be missed, until `meet`, `publisher` or `call` has involved it.
+        """
         messages = []
         durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         qos = QoSProfile(depth=1000, durability=durability)
@@ -73,18 +78,21 @@ class Ros(ExitStack):
         return messages
 
     def publisher(self, topic, type_name, reliable=True):
-        """Return a publisher, once somebody subscribes to it."""
+        """Return a publisher, once its subscribers will miss nothing."""
         reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         qos = QoSProfile(depth=1000, reliability=reliability)
         publisher = self.node.create_publisher(message_type(type_name), topic, qos)
-        self.until(publisher.get_subscription_count, f'a subscriber to {topic}')
-        # Matching is not mutual at once, and a best-effort subscriber misses what comes before.
-        time.sleep(0.3)
+        self._finish(wait_until_heard(self.node, [publisher]), f'a subscriber to {topic}')
         return publisher
+
+    def meet(self, node):
+        """Wait until a node runs, and knows of all our listeners and publishers so far."""
+        self._finish(meet(self.node, node), f'the node {node}')
 
     def call(self, service, service_type, **request):
         if service not in self._clients:
             self._clients[service] = self.node.create_client(service_type, service)
+            self.meet(service.rpartition('/')[0])
         self.until(self._clients[service].service_is_ready, service)
         future = self._clients[service].call_async(service_type.Request(**request))
         self.until(future.done, f'an answer from {service}')
@@ -111,15 +119,22 @@ class Ros(ExitStack):
             time.sleep(0.01)
         return result
 
+    def _finish(self, steps, what):
+        """Run a generator in the spinning thread, where it may make and destroy clients."""
+        self._errands.append(steps)
+        self.until(lambda: steps not in self._errands, what)
+
     def _spin_in_thread(self, executor):
         over = threading.Event()
 
         def spin():
             while not over.is_set():
-                executor.spin_once(timeout_sec=0.05)
+                executor.spin_once(timeout_sec=0.02)
+                if self._errands and next(self._errands[0], over) is over:
+                    self._errands.pop(0)
 
         executor.add_node(self.node)
-        thread = threading.Thread(target=spin)
+        thread = threading.Thread(target=spin, daemon=True)
         thread.start()
         self.callback(thread.join)
         self.callback(over.set)

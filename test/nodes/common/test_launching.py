@@ -63,5 +63,6 @@ def test_replay(ros, tmp_path):
     write_log([record(scene, 10)[0]], tmp_path / 'log.csv')
     write_anchors(scene.anchors, tmp_path / 'anchors.csv')
     messages = ros.listen('fixes', 'rangefix_ros/msg/FixArray')
-    ros.launch('replay.launch.py', 'log:=log.csv', 'anchors_file:=anchors.csv', 'speed:=10')
+    looped = ('speed:=10', 'loop:=true')  # DDS may take longer to find us than one lap does
+    ros.launch('replay.launch.py', 'log:=log.csv', 'anchors_file:=anchors.csv', *looped)
     ros.until(lambda: has_positions(messages), 'fixes')

@@ -1,6 +1,7 @@
 from itertools import pairwise
 
 import numpy as np
+from support.ros import latest_diagnoses, values_of
 
 from rangefix.files.anchors import write_anchors
 from rangefix.files.logs.write import write_log
@@ -19,7 +20,7 @@ def test_when_a_log_loops_the_second_lap_equals_the_first(ros, tmp_path):
     node = ros.start(
         'localizer', {'use_sim_time': True, 'anchors_file': 'anchors.csv', 'rate': 0.5}
     )
-    ros.until(lambda: 'anchors' in node.output, 'the localizer')
+    ros.meet('localizer')
     ros.start('player', {'log': 'log.csv', 'speed': 40, 'loop': True})
 
     def jumps():
@@ -34,6 +35,25 @@ def test_when_a_log_loops_the_second_lap_equals_the_first(ros, tmp_path):
     ]
     assert len(laps[0]) > 50 and 'jumped back' in node.output
     np.testing.assert_array_equal(*laps)
+
+
+def test_it_waits_for_the_localizer_although_a_recorder_is_there_first(ros, tmp_path):
+    scene = make_scene(target_count=3)
+    log, _ = record(scene, 5)
+    write_log([log], tmp_path / 'log.csv')
+    write_anchors(scene.anchors, tmp_path / 'anchors.csv')
+    diagnostics = ros.listen('/diagnostics', 'diagnostic_msgs/msg/DiagnosticArray')
+    ros.listen('ranges', 'rangefix_ros/msg/RangeArray')
+    player = ros.start('player', {'log': 'log.csv', 'speed': 20, 'localizer': 'localizer'})
+    ros.meet('player')
+    ros.start('localizer', {'use_sim_time': True, 'anchors_file': 'anchors.csv'})
+    ros.until(lambda: 'has been played' in player.output, 'the end of the log')
+
+    def has_every_reading():
+        status = latest_diagnoses(diagnostics).get('localizer: input')
+        return status and values_of(status)['readings'] == str(len(log))
+
+    ros.until(has_every_reading, 'every reading')
 
 
 def test_a_log_that_ros_cannot_stamp_is_refused(ros, tmp_path):

@@ -24,19 +24,25 @@ def test_the_simulated_system_gives_the_fixes_of_an_offline_run(ros):
     shipped = ('--params-file', str(CONFIG / 'simulation.yaml'))
     own = {'localizer': 'localizer', 'publish_clock': True, 'speed': 20}
     ros.start('localizer', {'use_sim_time': True}, *shipped)
+    ros.meet('localizer')
     ros.start('simulator', own, *shipped)
     ros.until(lambda: messages and seconds(messages[-1].header.stamp) >= 12, '12 s of fixes')
 
     scene = make_scene()
-    log, truth = record(scene, 12)
+    log, _ = record(scene, 12)
     offline = [fix for step in replay(Localizer(scene.anchors), [log]) for fix in step]
     live = [fix for message in list(messages) for fix in fixes_of(message) if fix.time <= 12]
     assert [(fix.time, fix.target, fix.status, fix.rejected) for fix in live] == [
         (fix.time, fix.target, fix.status, fix.rejected) for fix in offline
     ]
     np.testing.assert_allclose([f.position for f in live], [f.position for f in offline], atol=1e-6)
-    published = [(t.position.x, t.position.y) for array in truths[:12] for t in array.targets]
-    np.testing.assert_array_equal(published, truth.position[truth.time > 0])
+
+    # The simulator waits for the localizer alone, so another listener may join in later.
+    first = ros.until(lambda: truths, 'the truth')[0]
+    time_s = seconds(first.header.stamp)
+    _, truth = record(make_scene(), time_s)
+    published = [(entry.position.x, entry.position.y) for entry in first.targets]
+    np.testing.assert_array_equal(published, truth.position[truth.time == time_s])
 
 
 def test_alone_and_in_real_time_it_has_a_topic_for_each_anchor(ros):

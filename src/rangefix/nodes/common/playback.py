@@ -1,8 +1,7 @@
 """What the simulator and the player share. Each is a generator, run a turn at a time by a timer."""
 
-import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from rangefix.measurements import Measurements
@@ -10,11 +9,7 @@ from rangefix.messages.convert import Composer
 from rangefix.nodes.common.base import BaseNode, message_type
 from rangefix.nodes.common.topics import CLOCK
 
-_log = logging.getLogger(__name__)
-
 TURN_S = 0.02
-_PATIENCE_S = 10.0
-_MATCHING_S = 0.3
 _LONGEST_TURN_S = 0.1
 _MOST_ROWS_A_MESSAGE = 500  # larger ones go in fragments, of which best effort can lose one
 
@@ -35,18 +30,6 @@ class SimulatedClock:
         now = time.monotonic()
         self.time += self._speed * min(now - self._last_turn, _LONGEST_TURN_S)
         self._last_turn = now
-
-
-def wait(is_ready: Callable[[], bool], what: str) -> Iterator[None]:
-    """Let turns pass until it is ready, and a little longer: the other side learns of us later."""
-    started, has_said = time.monotonic(), False
-    while not is_ready():
-        if not has_said and time.monotonic() - started > _PATIENCE_S:
-            has_said = True
-            _log.warning('still waiting for %s', what)
-        yield
-    for _ in range(round(_MATCHING_S / TURN_S)):
-        yield
 
 
 def send_readings(publisher: Any, rows: Measurements) -> None:

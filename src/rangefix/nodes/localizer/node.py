@@ -74,13 +74,16 @@ class LocalizerNode(BaseNode):
             super().destroy_node()
 
     def _work(self) -> None:
+        self._follow_use_sim_time()
+        polled = self._inputs.poll()
+        deadline = time.monotonic() + _LONGEST_CATCH_UP_S
+        while self._pacer.step(polled) and time.monotonic() < deadline:
+            pass
+
+    def _follow_use_sim_time(self) -> None:
         is_simulated = bool(self.get_parameter('use_sim_time').value)
         self._pacer.max_delay_s = None if is_simulated else self._own.state.max_delay
         self._inputs.follow_clock_topic(is_simulated)
-        self._inputs.poll()
-        polled = time.monotonic()
-        while self._pacer.step(polled) and time.monotonic() - polled < _LONGEST_CATCH_UP_S:
-            pass
 
     def _publish(self, stamp: float, fixes: list[Fix]) -> None:
         self._fixes = fixes
@@ -96,6 +99,7 @@ class LocalizerNode(BaseNode):
         if self._engine.anchors != (anchors := self._placed_anchors()):
             self._engine.anchors = anchors
         self._pacer.latency_s = self._own.state.latency
+        self._follow_use_sim_time()  # first: whoever has found the ranges has then found /clock too
         self._inputs.listen_to(self._own.state.range_topics)
         self._outputs.publish_anchors()
 

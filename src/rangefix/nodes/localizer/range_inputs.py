@@ -44,6 +44,7 @@ class RangeInputs:
         self._hidden = _HiddenFromExecutor()
         self._subscriptions: dict[str, Any] = {}
         self._clock: Any = None
+        self._early: list[_Letter] = []
         self._has_warned = False
         self.messages: Counter[str] = Counter()
         self.shed_messages = 0
@@ -70,12 +71,18 @@ class RangeInputs:
             self._node.destroy_subscription(self._clock)
             self._clock = None
 
-    def poll(self) -> None:
+    def poll(self) -> float:
+        """Return the time, on the monotonic clock, up to which all has been handed over."""
+        now, wall = time.time(), time.monotonic()
         sources = [*self._subscriptions.values(), *([self._clock] if self._clock else [])]
-        letters = [letter for source in sources for letter in self._take_all(source)]
+        letters = [letter for source in sources for letter in self._take_all(source, now)]
+        # The queues are emptied in turn, so of what came meanwhile some is still in them.
+        taken = time.time()
+        early = [letter for letter in letters if now < letter.received <= taken]
+        letters = self._early + [letter for letter in letters if not now < letter.received <= taken]
+        self._early = early
         letters.sort(key=lambda letter: letter.received)
-        now = time.time()
-        to_wall = time.monotonic() - now
+        to_wall = wall - now
         arrays: list[Any] = []
         last_read = letters[0].received if letters else now
 
@@ -97,11 +104,12 @@ class RangeInputs:
                 last_read = received
             arrays.append(_decoded(subscription, content))
         if self._clock:
-            self._hand_over(arrays, now + to_wall)
-            return
+            self._hand_over(arrays, wall)
+            return wall
         if arrays:
             read_clock(last_read, last_read)
         read_clock(now, now)
+        return wall
 
     def _subscribe(self, topic: Topic, name: str | None = None) -> Any:
         return self._node.subscribe(topic, lambda _: None, name, callback_group=self._hidden)
@@ -115,7 +123,7 @@ class RangeInputs:
             )
         self._pacer.receive(rows, wall)
 
-    def _take_all(self, subscription: Any) -> Iterator[_Letter]:
+    def _take_all(self, subscription: Any, now: float) -> Iterator[_Letter]:
         with subscription.handle:
             for _ in range(RANGES.depth):
                 taken = subscription.handle.take_message(subscription.msg_type, True)
@@ -123,9 +131,7 @@ class RangeInputs:
                     return
                 content, info = taken
                 # Not every middleware notes when a message was received.
-                yield _Letter(
-                    info['received_timestamp'] / 1e9 or time.time(), subscription, content
-                )
+                yield _Letter(info['received_timestamp'] / 1e9 or now, subscription, content)
         self.overflows += 1
 
 

@@ -14,6 +14,9 @@ class PlayerSettings:
     )
     speed: float = setting(1.0, float, 'How fast the clock runs.', low=0.01, high=1000.0)
     loop: bool = setting(False, bool, 'Start again at the end.')
+    localizer: str = setting(
+        '', str, 'Name of a node to wait for before starting. By default, any subscriber will do.'
+    )
 
 
 RANGES = Topic('ranges', 'rangefix_ros/msg/RangeArray', 'out', "The log's readings.", depth=1000)

@@ -15,7 +15,8 @@ from rangefix.files.logs.time_order import OrderedLog, in_time_order
 from rangefix.measurements import Measurements
 from rangefix.messages.mapping import RangeMapping
 from rangefix.nodes.common.base import BaseNode
-from rangefix.nodes.common.playback import TURN_S, SimulatedClock, send_readings, wait
+from rangefix.nodes.common.meeting import wait_until_heard
+from rangefix.nodes.common.playback import TURN_S, SimulatedClock, send_readings
 from rangefix.nodes.common.run import run
 from rangefix.nodes.player.interface import RANGES, PlayerSettings
 
@@ -31,15 +32,17 @@ class PlayerNode(BaseNode):
         super().__init__('player')
         settings = self.declare_settings(PlayerSettings)
         log = _read(settings)
+        if settings.localizer:
+            self.check_topic_name(settings.localizer)
         self._ranges = self.publisher(RANGES)
         self._own_clock = SimulatedClock(self, settings.speed)
-        turns = self._run(log, settings.loop)
+        turns = self._run(log, settings)
         self.every(TURN_S, lambda: next(turns, None))
 
-    def _run(self, log: OrderedLog, loop: bool) -> Iterator[None]:
-        yield from wait(self._ranges.get_subscription_count, 'a subscriber to ranges')
+    def _run(self, log: OrderedLog, settings: PlayerSettings) -> Iterator[None]:
+        yield from wait_until_heard(self, [self._ranges], settings.localizer)
         yield from self._play(log)
-        while loop:
+        while settings.loop:
             yield from self._play(log)
         _log.info('the log has been played')
 

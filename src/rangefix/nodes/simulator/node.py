@@ -14,7 +14,8 @@ from rangefix.files.anchor_parameters import parameters_of
 from rangefix.measurements import Measurements
 from rangefix.messages.convert import Composer
 from rangefix.nodes.common.base import BaseNode, message_type
-from rangefix.nodes.common.playback import TURN_S, SimulatedClock, send_readings, wait
+from rangefix.nodes.common.meeting import ask, wait_until_heard
+from rangefix.nodes.common.playback import TURN_S, SimulatedClock, send_readings
 from rangefix.nodes.common.run import run
 from rangefix.nodes.simulator.interface import RANGES, SURVEY, TRUTH, SimulatorSettings
 from rangefix.sim.scenes import make_scene
@@ -84,15 +85,11 @@ class SimulatorNode(BaseNode):
             parameters=[Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
         )
         service = f'{localizer}/set_parameters_atomically'
-        client: Any = self.create_client(SetParametersAtomically, service)
-        yield from wait(client.service_is_ready, f'the node {localizer}')
-        answer = client.call_async(request)
-        yield from wait(answer.done, f'an answer from {localizer}')
-        if not (result := answer.result().result).successful:
-            _log.error("%s refuses the scene's anchors: %s", localizer, result.reason)
+        answer = yield from ask(self, service, SetParametersAtomically, request)
+        if not answer.result.successful:
+            _log.error("%s refuses the scene's anchors: %s", localizer, answer.result.reason)
             return
-        publishers = self._ranges.values()
-        yield from wait(lambda: all(p.get_subscription_count() for p in publishers), 'subscribers')
+        yield from wait_until_heard(self, list(self._ranges.values()), localizer)
 
 
 def main() -> None:
