@@ -34,7 +34,9 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <exec_depend>python3-aiohttp</exec_depend>
+  <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-pymap3d</exec_depend>
   <exec_depend>python3-pynmea2</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

@@ -14,29 +14,34 @@ def _units(spellings: dict[str, str]) -> Units:
 LENGTHS = _units(
     {
         '1': 'm metre metres meter meters',
-        '0.001': 'mm millimetres millimeters',
-        '0.01': 'cm centimetres centimeters',
+        '0.001': 'mm millimetre millimetres millimeter millimeters',
+        '0.01': 'cm centimetre centimetres centimeter centimeters',
         '0.1': 'dm',
         '1000': 'km kilometres kilometers',
         '0.0254': 'in inch inches',
         '0.3048': 'ft foot feet',
-        '0.9144': 'yd yards',
+        '0.9144': 'yd yds yard yards',
+        '1.8288': 'fathom fathoms ftm',
+        '185.2': 'cable cables',
         '1852': 'nmi nm',
+        '1200/3937': 'usft ftus',
     }
 )
 DURATIONS = _units(
     {
         '1': 's sec secs second seconds',
-        '1e-3': 'ms msec millis milliseconds',
-        '1e-6': 'us μs usec micros microseconds',
-        '1e-9': 'ns nsec nanos nanoseconds',
+        '1e-3': 'ms msec msecs millis milliseconds',
+        '1e-6': 'us μs usec usecs micros microseconds',
+        '1e-9': 'ns nsec nsecs nanos nanosec nanoseconds',
         '60': 'min minutes',
-        '3600': 'h hours',
+        '3600': 'h hr hours',
         '86400': 'days',
     }
 )
 POWERS = _units({'1': 'dbm db'})
-ANGLES = _units({'1': 'deg degrees ° dd ddm dms'})
+ANGLES = _units({'1': 'deg degree degrees ° dd ddm dms'})
+# Units that none of the above can be made from.
+OTHER_UNITS = {'rad', 'radians', 'gon', 'grad', 'mw', 'dbw', 'ticks', 'px', 'pixels', 'bar', 'dbar'}
 
 # The names that an option or a parameter may choose from.
 METRES = {name: float(LENGTHS[name]) for name in ('m', 'dm', 'cm', 'mm', 'km', 'ft', 'in')}

@@ -23,8 +23,8 @@ from rangefix.files.anchors import read_anchors
 from rangefix.files.atomic import check_output, open_output
 from rangefix.files.ids import printable
 from rangefix.files.models import read_model
-from rangefix.files.text_file import display_name
 from rangefix.files.truth import read_truth
+from rangefix.files.unpack import display_name
 from rangefix.measurements import Measurements
 from rangefix.report.trial import Trial
 from rangefix.settings import Settings

@@ -14,9 +14,10 @@ from rangefix.files.anchor_parameters import (
 )
 from rangefix.files.atomic import open_output
 from rangefix.files.ids import text_cell
-from rangefix.files.tables.positions import PositionColumns
-from rangefix.files.tables.table import Dialect, open_table
-from rangefix.files.text_file import display_name
+from rangefix.files.tables.dialect import Dialect
+from rangefix.files.tables.positions import PositionColumns, name_position_columns
+from rangefix.files.tables.table import open_table
+from rangefix.files.unpack import display_name
 from rangefix.geo.geodesy import place_anchors, stated_positions
 from rangefix.limits import MAX_ANCHORS
 
@@ -68,7 +69,8 @@ def _read_table(
 ) -> tuple[list[str], list[list[float]], bool]:
     ids: list[str] = []
     positions: list[list[float]] = []
-    with open_table(path, dialect, strict=True) as table:
+    with open_table(path, dialect, strict=True, shape='marks') as table:
+        name_position_columns(table, with_ids=True)
         place = PositionColumns.find(table, prefer_geodetic=True)
         # pandas saves its index as a first column without a name.
         unnamed = None if table.columns[0].name else table.columns[0]

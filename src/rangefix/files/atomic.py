@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -15,6 +16,12 @@ from rangefix.errors import InputError
 STANDARD_STREAM = '-'
 
 
+def file_and_sheet(path: Path | str) -> tuple[Path | str, str | None]:
+    """Split `book.xlsx#anchors`, unless a file has that very name."""
+    match = re.fullmatch(r'(.+\.xls[xm])#(.+)', str(path), re.IGNORECASE)
+    return (match[1], match[2]) if match and not Path(path).exists() else (path, None)
+
+
 def check_output(output: Path | str | None, *inputs: Path | str | None) -> None:
     """Refuse, before any work is done, an output that cannot be made or would cost an input."""
     if output is None or str(output) == STANDARD_STREAM or _is_stream(Path(output)):
@@ -23,7 +30,7 @@ def check_output(output: Path | str | None, *inputs: Path | str | None) -> None:
     if not destination.parent.is_dir():
         raise InputError(f'cannot write {output}: there is no folder {destination.parent}')
     for source in inputs:
-        if source is not None and _collides(destination, str(source)):
+        if source is not None and _collides(destination, str(file_and_sheet(source)[0])):
             name = 'standard input' if str(source) == STANDARD_STREAM else source
             raise InputError(
                 f'writing {output} would overwrite {name}, which this command also uses; '

@@ -15,9 +15,10 @@ from rangefix.files.atomic import open_output
 from rangefix.files.bags import is_bag
 from rangefix.files.ids import join_ids, split_ids, text_cell
 from rangefix.files.tables.columns import key_of
+from rangefix.files.tables.dialect import Dialect
 from rangefix.files.tables.positions import PositionColumns
 from rangefix.files.tables.rows import Rows
-from rangefix.files.tables.table import Dialect, Table, open_table
+from rangefix.files.tables.table import Table, open_table
 from rangefix.fix import Fix, Status
 from rangefix.geo.geodesy import datum_of, fix_coordinates
 

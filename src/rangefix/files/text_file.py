@@ -3,16 +3,11 @@
 import codecs
 import io
 import logging
-import os
 import re
-import sys
-from collections.abc import Callable, Generator
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
 
 from rangefix.errors import InputError
-from rangefix.files.atomic import STANDARD_STREAM
+from rangefix.files.unpack import Unpacked
 from rangefix.limits import MAX_LINE_BYTES
 
 _LOG = logging.getLogger(__name__)
@@ -25,13 +20,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: 'utf-16',
     codecs.BOM_UTF16_BE: 'utf-16',
 }
-_NOT_TEXT = {
-    b'PK\x03\x04': 'a workbook or a zip archive; save the sheet as CSV',
-    b'\xd0\xcf\x11\xe0': 'an Excel workbook; save the sheet as CSV',
-    b'\x1f\x8b': 'compressed; unpack it with gunzip, or pipe it in from zcat',
-    b'\x89MCAP': 'a bag; as a log, its name must end in .mcap',
-    b'SQLite format': 'a database or a bag; as a log, its name must end in .db3',
-}
 _CONTROL_BYTES = re.compile(rb'[\x01-\x08\x0e-\x1a]')
 _STRAY_BYTES = re.compile('[\udc80-\udcff]+')
 # Latin letters with an accent here and there, and none of the bytes that lead Japanese kana.
@@ -42,34 +30,18 @@ class AmbiguityError(InputError):
     """A cell has two readings. Unlike an unreadable one, this casts doubt on the whole file."""
 
 
-def display_name(path: Path | str) -> str:
-    """How messages refer to a file."""
-    return 'standard input' if str(path) == STANDARD_STREAM else str(path)
-
-
-def read_lines(
-    path: Path | str, progress: Callable[[float], None] | None = None
-) -> Generator[list[str], None, None]:
-    """Yield blocks of lines. Bytes that are not UTF-8 are kept, as surrogates, for `CodePage`."""
-    name, lines_read = display_name(path), 0
-    with ExitStack() as stack:
-        is_stdin = str(path) == STANDARD_STREAM
-        raw: Any = sys.stdin.buffer if is_stdin else stack.enter_context(Path(path).open('rb'))
-        size = 0 if is_stdin else os.fstat(raw.fileno()).st_size
-        text = _decoded(raw, name)
-        stack.callback(text.detach)  # Leaves standard input open.
-        while block := _read_block(text):
-            lines = block.replace('\0', '').replace('\ufeff', '').removesuffix('\n').split('\n')
-            if len(block) > MAX_LINE_BYTES:
-                _check_lengths(block, name, lines_read)
-            lines_read += len(lines)
-            if progress and size:
-                progress(raw.tell() / size)
-            yield lines
+def text_blocks(file: Unpacked) -> Iterator[str]:
+    """Yield whole lines. Bytes that are not UTF-8 are kept, as surrogates, for `CodePage`."""
+    text, lines_read = _decoded(file), 0
+    while block := _read_block(text):
+        if len(block) > MAX_LINE_BYTES:
+            _check_lengths(block, file.name, lines_read)
+        lines_read += block.count('\n')
+        yield block.replace('\0', '').replace('\ufeff', '')
 
 
 class CodePage:
-    """Decodes what `read_lines` could not. Only cells that are used need a code page."""
+    """Decodes what `text_blocks` could not. Only cells that are used need a code page."""
 
     def __init__(self, name: str, encoding: str | None = None):
         self._name, self._encoding, self._warned = name, encoding, False
@@ -108,17 +80,14 @@ def _bytes_of(text: str) -> bytes:
     return text.encode('utf-8', 'surrogateescape')
 
 
-def _decoded(stream: io.BufferedReader, name: str) -> io.TextIOWrapper:
-    start = stream.peek(1024)[:1024]
-    encoding = _wide_encoding(start)
-    if encoding:
-        return io.TextIOWrapper(stream, encoding, errors='replace')
-    problem = next((what for magic, what in _NOT_TEXT.items() if start.startswith(magic)), None)
-    if not problem and len(_CONTROL_BYTES.findall(start)) > max(len(start) / 20, 2):
-        problem = 'not a text file'
-    if problem:
-        raise InputError(f'{name} is {problem}')
-    return io.TextIOWrapper(stream, 'utf-8', errors='surrogateescape')
+def _decoded(file: Unpacked) -> io.TextIOWrapper:
+    if encoding := _wide_encoding(file.start):
+        return io.TextIOWrapper(file.stream, encoding, errors='replace')
+    if file.is_workbook:
+        raise InputError(f'{file.name} is a workbook, not a text file')
+    if len(_CONTROL_BYTES.findall(file.start)) > max(len(file.start) / 20, 2):
+        raise InputError(f'{file.name} is not a text file')
+    return io.TextIOWrapper(file.stream, 'utf-8', errors='surrogateescape')
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -11,8 +11,9 @@ from rangefix.arrays import Bools, Floats, Texts
 from rangefix.errors import InputError
 from rangefix.files.atomic import open_output
 from rangefix.files.ids import text_cell
+from rangefix.files.tables.dialect import Dialect
 from rangefix.files.tables.positions import PositionColumns
-from rangefix.files.tables.table import Dialect, open_table
+from rangefix.files.tables.table import open_table
 from rangefix.geo.geodesy import to_local
 
 _LOG = logging.getLogger(__name__)

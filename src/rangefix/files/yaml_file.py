@@ -7,7 +7,8 @@ from typing import Any
 import yaml
 
 from rangefix.errors import InputError
-from rangefix.files.text_file import as_western, read_lines
+from rangefix.files.text_file import as_western, text_blocks
+from rangefix.files.unpack import unpacked
 from rangefix.limits import MAX_YAML_CHARACTERS
 
 _log = logging.getLogger(__name__)
@@ -41,12 +42,13 @@ def read_yaml(path: Path | str) -> Any:
 
 
 def _text_of(path: Path | str) -> str:
-    lines, size = [], 0
-    for block in read_lines(path):
-        lines += block
-        if (size := size + sum(map(len, block)) + len(block)) > MAX_YAML_CHARACTERS:
-            raise InputError(f'{path} is too large: the limit is {MAX_YAML_CHARACTERS >> 20} MiB')
-    saved = '\n'.join(lines)
+    saved = ''
+    with unpacked(path) as file:
+        for block in text_blocks(file):
+            if len(saved := saved + block) > MAX_YAML_CHARACTERS:
+                raise InputError(
+                    f'{path} is too large: the limit is {MAX_YAML_CHARACTERS >> 20} MiB'
+                )
     if (text := as_western(saved)) != saved:
         _log.warning('%s is not UTF-8, so it is read as cp1252: check its ids', path)
     if text.lstrip().startswith('{'):

@@ -176,11 +176,6 @@ def test_usual_names_and_units(tmp_path, caplog, header, row):
     assert not caplog.text
 
 
-def test_an_unknown_unit_is_pointed_out(tmp_path, caplog):
-    log(save(tmp_path / 'log.csv', 'time,target,anchor,range (cables)\n1,T,A1,5\n'))
-    assert "read in m, as 'cables' is no known unit" in caplog.text
-
-
 def test_a_header_among_sorted_lines_loses_no_row(tmp_path):
     text, expected = KINDS[log]
     assert log(save(tmp_path / 'log.csv', '\n'.join(sorted(text.splitlines())))) == expected
@@ -208,7 +203,6 @@ def test_unreadable_rows_are_counted_and_spoil_no_other(tmp_path, caplog, monkey
         ('', 'is empty'),
         (HEADER, 'has a header but no readings'),
         ('one\ncolumn\n', 'holds no table'),
-        (b'PK\x03\x04...', 'save the sheet as CSV'),
         (bytes(range(256)), 'not a text file'),
         ('Zeit;Boje;Anker;Abstand\n1;T;A1;5\n', 'its columns are Zeit, Boje, Anker, Abstand'),
         (HEADER + '1,T,A1,5,25\n', 'line 2: 5 cells in a table of 4 columns (decimal commas'),

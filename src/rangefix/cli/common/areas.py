@@ -10,7 +10,7 @@ import typer
 from rangefix.anchors import Datum
 from rangefix.arrays import Floats
 from rangefix.errors import InputError
-from rangefix.files.tables.positions import PositionColumns
+from rangefix.files.tables.positions import PositionColumns, name_position_columns
 from rangefix.files.tables.table import open_table
 from rangefix.geo.geodesy import geodetic_anchors, to_local
 
@@ -69,7 +69,8 @@ def _read_corners(polygon: str, prefer_geodetic: bool) -> tuple[Floats, bool]:
         if re.search(r'\d', re.sub(pair, ' ', polygon)):
             raise InputError(f'list the corners as x,y pairs with spaces between, not {polygon!r}')
         return np.array(re.findall(pair, polygon), dtype=float).reshape(-1, 2), False
-    with open_table(Path(polygon), strict=True) as table:
+    with open_table(Path(polygon), strict=True, shape='outline') as table:
+        name_position_columns(table, with_ids=False)
         place = PositionColumns.find(table, prefer_geodetic=prefer_geodetic)
         parts = [place.read(rows)[rows.readable, :2] for rows in table.rows()]
     return np.vstack([np.empty((0, 2)), *parts]), place.is_geodetic

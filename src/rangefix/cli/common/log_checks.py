@@ -9,7 +9,7 @@ from rangefix.display.text import listing
 from rangefix.engine.stream.intake import checked_values
 from rangefix.errors import InputError
 from rangefix.files.logs.time_order import OrderedLog
-from rangefix.files.tables.times import EPOCH_SECONDS
+from rangefix.files.tables.times.counts import EPOCH_SECONDS
 from rangefix.measurements import Measurements
 
 _log = logging.getLogger(__name__)

@@ -9,7 +9,8 @@ from rangefix.errors import InputError
 from rangefix.files.logs.names import FROM_NAME, LogFile
 from rangefix.files.logs.wide import Readings, find_anchor_columns
 from rangefix.files.tables.columns import Column, key_of
-from rangefix.files.tables.table import Dialect, Table
+from rangefix.files.tables.dialect import Dialect
+from rangefix.files.tables.table import Table
 from rangefix.settings import setting
 from rangefix.units import LENGTHS, METRES, SECONDS
 
@@ -37,7 +38,7 @@ class LogLayout(Dialect):
         None, str, 'Unit of the ranges, if not metres.', choices=tuple(METRES)
     )
     time_unit: str | None = setting(
-        None, str, 'Unit of the times, if their size does not tell.', choices=tuple(SECONDS)
+        None, str, 'Unit of the times, if their size does not tell.', choices=(*SECONDS, 'days')
     )
     not_heard: tuple[str, ...] = setting(
         (), tuple, 'A value that stands for no reading. Repeat for more.', metavar='VALUE'
@@ -93,7 +94,7 @@ def find_log_columns(
     # Several files that each hold all anchors may be one target's days, or a target each.
     may_differ = not file.is_alone and (wide or roles['anchor'])
     target = roles['target'] or file.target_id
-    if not target and (unused or may_differ):
+    if not target and (may_differ or any(map(_could_be_id, unused))):
         raise table.missing('target', _advice(table, 'target') + _id_advice('target', file))
     if needs_time and not roles['time'] and 'time' not in named:
         advice = ', or number the readings of each link as seconds with --columns time=none'
@@ -104,11 +105,15 @@ def find_log_columns(
         _warn_of_unused_ranges(table, unused)
     declined = {role for role, columns in named.items() if not columns}
     return LogColumns(
-        next((replace(time, unit=layout.time_unit or time.unit) for time in roles['time']), None),
+        next((time.in_unit(layout.time_unit) for time in roles['time']), None),
         target or 'target',
         [LinkColumns(end, _wanted(found, declined, layout.unit)) for end, found in links],
         is_wide=bool(wide),
     )
+
+
+def _could_be_id(column: Column) -> bool:
+    return column.role in (None, 'id') and not column.unit
 
 
 def _long_link(
@@ -170,10 +175,9 @@ def _wanted(found: Readings, declined: Container[str], unit: str | None) -> Read
     """Leave out the declined readings, and settle the units. A sigma shares that of its range."""
     readings = {role: column for role, column in found.items() if role not in declined}
     if 'range' in readings:
-        unit = unit or readings['range'].unit
-        readings['range'] = replace(readings['range'], unit=unit)
-        if 'sigma' in readings and not readings['sigma'].unit and unit in LENGTHS:
-            readings['sigma'] = replace(readings['sigma'], unit=unit)
+        ranges = readings['range'] = readings['range'].in_unit(unit)
+        if 'sigma' in readings and not readings['sigma'].unit and ranges.unit in LENGTHS:
+            readings['sigma'] = replace(readings['sigma'], unit=ranges.unit, factor=ranges.factor)
     return readings
 
 

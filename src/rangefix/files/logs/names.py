@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from rangefix.errors import InputError
-from rangefix.files.text_file import display_name
+from rangefix.files.unpack import display_name
 
 FROM_NAME = '{file}'
 

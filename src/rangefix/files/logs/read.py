@@ -115,7 +115,8 @@ class _BlockReader:
             if self._absent_words:
                 is_marked |= rows.blank_out(column, self._absent_words)
             values = rows.numbers(column, units)
-            is_absent = np.isin(values, self._absent_numbers)
+            as_written = rows.as_written(column, units) if self._absent_numbers else values
+            is_absent = np.isin(as_written, self._absent_numbers)
             readings[name] = rows.scaled(np.where(is_absent, np.nan, values), column, units)
             is_marked |= is_absent
         return readings, is_marked

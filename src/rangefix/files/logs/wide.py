@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Container, Sequence
-from dataclasses import replace
 
 from rangefix.files.ids import clean_id
 from rangefix.files.tables.columns import Column, key_of
@@ -13,7 +12,7 @@ Readings = dict[str, Column]
 """The columns of one link, by role: range, sigma or rssi."""
 
 _ROLE_OF_WORD = {
-    **dict.fromkeys(['range', 'distance', 'dist', 'rtt'], 'range'),
+    **dict.fromkeys(['ranges', 'range', 'distances', 'distance', 'dist', 'rtt'], 'range'),
     **dict.fromkeys(['rssi', 'rss'], 'rssi'),
     **dict.fromkeys(['sigma', 'std'], 'sigma'),
 }
@@ -33,7 +32,7 @@ def find_anchor_columns(
     links: dict[str, Readings] = {}
     for column in columns:
         if column.name in anchor_ids:  # The end of `pier_s` is no unit.
-            column = replace(column, label=column.name, unit='')
+            column = Column(column.index, column.name, column.name)
         anchor, role = _anchor_and_role(column, anchor_ids)
         if anchor in anchor_ids or _LOOKS_LIKE_ID.fullmatch(anchor):
             links.setdefault(anchor, {}).setdefault(role, column)

@@ -2,21 +2,24 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
+from rangefix.files.tables.times.zones import ZONE_WORDS
 from rangefix.files.text_file import as_western
-from rangefix.units import ANGLES, DURATIONS, LENGTHS, POWERS
+from rangefix.units import ANGLES, DURATIONS, LENGTHS, OTHER_UNITS, POWERS
 
-_UNITS = {*LENGTHS, *DURATIONS, *POWERS, *ANGLES}
-# Words that stand where a unit would, and change nothing.
-_REMARKS = {'utc', 'gmt', 'iso', 'iso8601', 'unix', 'epoch', 'posix', 'wgs84'}
+_UNITS = {*LENGTHS, *DURATIONS, *POWERS, *ANGLES, *OTHER_UNITS}
+# Words that may end a name as a unit does.
+_REMARKS = {'iso', 'iso8601', 'unix', 'epoch', 'posix', 'wgs84', *ZONE_WORDS}
 
 # In order of preference, where a table has several.
 ROLES = {
     role: tuple(names.split())
     for role, names in {
         'time': 'time timestamp stamp t datetime ts epoch unixtime epochtime utc elapsed '
-        'elapsedtime headerstamp seconds secs sec millis micros date',
+        'elapsedtime headerstamp utctime gpstime localtime timeofday hhmmss '
+        'seconds second secs sec millis micros received date',
         'target': 'target targetid targetname tag tagid tagname node nodeid buoy buoyid vehicle '
         'device deviceid',
         'anchor': 'anchor anchorid anchorname anchornumber beacon beaconid receiver receiverid '
@@ -31,42 +34,62 @@ ROLES = {
         'lat': 'lat latitude',
         'lon': 'lon longitude long lng',
         'alt': 'alt altitude elevation ele',
-        'depth': 'depth',
+        'depth': 'depth down',
         'id': 'id name label',
     }.items()
 }
 _LONGEST_NAME = 200
 _WIDE_BRACKETS = str.maketrans('（）［］【】', '()[][]')
-_TRAILING_REMARK = re.compile(r'[ _-](unix|epoch|utc)$', re.IGNORECASE)
-_BRACKETED = re.compile(r'(.*?)\s*[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]')
+_BRACKETED = re.compile(r'[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]')
+_TRAILING_ZONE = re.compile(r'(.+?)[\s_]+((?:UTC|GMT)\s*[-+][\d:]+)', re.IGNORECASE)
+_LEADING_REMARK = re.compile(r'(local|utc)[\s_]*(?:date|time)', re.IGNORECASE)
+_FACTOR = re.compile(r'(1/10+|0[.,]0*1|10+|1e-?\d)\s*(?=[^\W\d])|[-−](?=dB)', re.IGNORECASE)
 _LAST_WORD = re.compile(r'(.+?)(?:[\s_/,.-]+(?:in[ _])?|(?<=[a-z])(?=[A-Z]))([^\W\d_]+|°)')
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column's place, its name as written, and that name split into a label and a unit."""
+    """A column's place, its name as written, and that name split into its parts."""
 
     index: int
     name: str
     label: str
     unit: str = ''
+    factor: Fraction = Fraction(1)
+    """The 0.1 of `range (0.1 m)`."""
+    remark: str = ''
+    """What else the name says, as written."""
+    is_settled: bool = False
+    """The user gave the unit, so that nothing else in the file has a say in it."""
 
     @classmethod
     def parse(cls, index: int, cell: str) -> 'Column':
         """Understand `range (mm)`, `Range [mm]`, `range_mm`, `rangeMm` and `field.range`."""
         name = ' '.join(as_western(cell[:_LONGEST_NAME]).split())
-        label, unit = name.removeprefix('field.').translate(_WIDE_BRACKETS), ''
-        if match := _BRACKETED.fullmatch(label):
-            label, unit = match[1], unit_name(match[2])
-            words = [word for word in re.split(r'[\s,]+', unit) if word not in _REMARKS]
-            unit = next((word for word in words if word in _UNITS), ' '.join(words))
-            unit = '' if key_of(unit) in _REMARKS | {''} else unit
-        elif (match := _LAST_WORD.fullmatch(label)) and unit_name(match[2]) in _UNITS | _REMARKS:
-            label, unit = match[1], unit_name(match[2])
-        elif len(label) > 2 and unit_name(label) in DURATIONS:
+        label = name.removeprefix('field.').translate(_WIDE_BRACKETS)
+        remarks = _BRACKETED.findall(label)
+        label = _BRACKETED.sub('', label).strip()
+        unit, factor, remark = _unit_and_remark(', '.join(remarks))
+        remarks = [remark, *_LEADING_REMARK.findall(label)]
+        while match := _TRAILING_ZONE.fullmatch(label) or _LAST_WORD.fullmatch(label):
+            word = unit_name(match[2])
+            if word in _UNITS and not unit:
+                unit = word
+            elif (word in _REMARKS and match[2] != 'est') or match.re is _TRAILING_ZONE:
+                remarks.append(match[2])
+            else:
+                break
+            label = match[1]
+        if not unit and len(label) > 2 and unit_name(label) in DURATIONS:
             unit = unit_name(label)
-        label = _TRAILING_REMARK.sub('', label)
-        return cls(index, name, label, '' if unit in _REMARKS else unit)
+        if unit == 's' and key_of(label) in (*ROLES['lat'], 'y'):
+            unit, remarks = '', [*remarks, 'south']
+        remarks += [label] * (key_of(label) == 'utc')
+        return cls(index, name, label, unit, factor, ' '.join(remarks).strip())
+
+    def in_unit(self, unit: str | None) -> 'Column':
+        """Let an option, if it is given, overrule the header."""
+        return replace(self, unit=unit, factor=Fraction(1), is_settled=True) if unit else self
 
     @property
     def key(self) -> str:
@@ -80,6 +103,22 @@ class Column:
 
     def __str__(self) -> str:
         return f'column {self.name[:60]!r}' if self.name else f'column {self.index + 1}'
+
+
+def _unit_and_remark(text: str) -> tuple[str, Fraction, str]:
+    factor = Fraction(1)
+    if (match := _FACTOR.match(text)) and unit_name(
+        re.split(r'[\s,;]', text[match.end() :])[0]
+    ) in _UNITS:
+        factor, text = Fraction((match[1] or '-1').replace(',', '.')), text[match.end() :]
+    words = list(re.finditer(r'°|[^\s,;°]+', text))
+    # In "m in water" the unit is not inches, and in "°S" not seconds.
+    for word in sorted(words, key=lambda word: unit_name(word[0]) == 'in'):
+        if (unit := unit_name(word[0]).rstrip('.')) in _UNITS and (
+            unit != 'in' or word is words[-1]
+        ):
+            return unit, factor, (text[: word.start()] + text[word.end() :]).strip(' ,;')
+    return '', factor, text
 
 
 def key_of(name: str) -> str:

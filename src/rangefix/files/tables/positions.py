@@ -1,17 +1,22 @@
 """The columns that say where something is: x, y and z, or latitude, longitude and altitude."""
 
+import logging
 import math
+import re
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from rangefix.arrays import Bools, Floats
 from rangefix.errors import InputError
 from rangefix.files.tables.columns import Column
+from rangefix.files.tables.remarks import direction, scale_of
 from rangefix.files.tables.rows import Rows
 from rangefix.files.tables.table import Table
 from rangefix.geo.degrees import Axis, parse_degrees
+from rangefix.units import ANGLES
+
+_LOG = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -21,43 +26,123 @@ class PositionColumns:
     horizontal: tuple[Column, Column]
     vertical: Column | None
     is_geodetic: bool
+    name: str
+    """The table's."""
 
     @classmethod
     def find(cls, table: Table, *, prefer_geodetic: bool) -> 'PositionColumns':
         """Choose the columns. The preference matters only in a table that has both kinds."""
+        _check_frame(table)
         x, y, lat, lon = (table.find(role) for role in ('x', 'y', 'lat', 'lon'))
         if (lat and lon and prefer_geodetic) or ((lat or lon) and not (x and y)):
             horizontal = table.require('lat'), table.require('lon')
-            return cls(horizontal, table.find('alt', 'z', 'depth'), is_geodetic=True)
+            return cls(horizontal, table.find('alt', 'z', 'depth'), True, table.name)
         if not (x or y):
             raise table.missing('x', 'positions go in columns x and y, or lat and lon')
         horizontal = table.require('x'), table.require('y')
-        return cls(horizontal, table.find('z', 'alt', 'depth'), is_geodetic=False)
+        if direction(horizontal[0], 'y') and direction(horizontal[1], 'x'):
+            horizontal = horizontal[::-1]  # Surveyors have x north and y east.
+        if direction(horizontal[0], 'y') or direction(horizontal[1], 'x'):
+            raise InputError(
+                f'{table.name}: {horizontal[0]} and {horizontal[1]} point the same way'
+            )
+        return cls(horizontal, table.find('z', 'alt', 'depth'), False, table.name)
 
     def read(self, rows: Rows, required: Bools | bool = True) -> Floats:
         """Give (n, 3) values in degrees or metres, with NaN where the third is not given."""
         first, second = self.horizontal
         if self.is_geodetic:
-            values = [_degrees(rows, first, 'lat'), _degrees(rows, second, 'lon')]
+            values = [self._degrees(rows, first, 'lat'), self._degrees(rows, second, 'lon')]
         else:
-            values = [rows.metres(first), rows.metres(second)]
+            values = [_along(rows, first, 'x'), _along(rows, second, 'y')]
         for column, read in zip(self.horizontal, values, strict=True):
             rows.required(read, column, required)
         if self.vertical is None:
             return np.column_stack([*values, np.full(len(rows), np.nan)])
-        z = rows.metres(self.vertical)
+        z = _along(rows, self.vertical, 'z')
         rows.required(z, self.vertical, np.isinf(z))
-        return np.column_stack([*values, 0.0 - z if self.vertical.role == 'depth' else z])
+        return np.column_stack([*values, z])
+
+    def _degrees(self, rows: Rows, column: Column, axis: Axis) -> Floats:
+        forms = re.findall(r'(?i)\bd{2,3}mm(?:\.m+)?(?!\w)|\bnmea\b', column.remark)
+        if scale_of(self.name, column, ANGLES, also_known=[form.lower() for form in forms]) != 1:
+            raise InputError(f'{self.name}: {column} must be in whole degrees')
+        letter = ''
+        if direction(column, 'y' if axis == 'lat' else 'x') < 0:
+            letter = 'S' if axis == 'lat' else 'W'
+        is_signed = bool(re.search(r'(?i)pos|neg|[-+]', column.remark))
+
+        def parse(cell: str) -> float:
+            text = cell.strip()[:60]
+            if not text:
+                return math.nan
+            is_plain = re.fullmatch(r'[-+−]?\d+([.,]\d+)?', text)
+            if is_plain and forms:
+                text = re.sub(
+                    r'(\d*?)(\d?\d([.,]\d+)?)$', lambda m: f'{m[1] or 0} {m[2]}', text, count=1
+                )
+            elif is_plain and is_plain[1] and column.unit in ('ddm', 'dms'):
+                raise ValueError(f'{text!r} does not show where its minutes begin')
+            degrees = parse_degrees(text, axis)
+            if not letter or re.search('(?i)^[NSEW]|[NSEW]$', text):
+                return degrees
+            return -degrees if is_signed else -abs(degrees)
+
+        return rows.angles(column, axis, parse)
 
 
-def _degrees(rows: Rows, column: Column, axis: Axis) -> Floats:
-    if column.unit in ('rad', 'radians'):
-        raise InputError(f'{column} must be in degrees')
-    values = np.array(rows.parsed(column, partial(_parse_if_any, axis=axis), math.nan))
-    # A header such as "lon (°W)" gives the hemisphere for the whole column.
-    is_reversed = column.unit.strip('°º ') in ('w', 'west', 's', 'south')
-    return -np.abs(values) if is_reversed else values
+def name_position_columns(table: Table, *, with_ids: bool) -> None:
+    """Take a table that has no header for an id, if wanted, and then a position."""
+    if any(column.name for column in table.columns):
+        return
+    cells = [list(filter(None, table.first_cells(column))) for column in table.columns]
+    places = [
+        index
+        for index, column in enumerate(cells)
+        if index >= with_ids
+        and 2 * sum(bool(re.search(r'\d', c)) for c in column) >= len(column) > 0
+    ]
+    are_distinct = len(set(cells[0])) == len(cells[0])
+    are_decimals = any(re.fullmatch(r'-?\d+[.,]\d{1,3}', cell) for cell in cells[0])
+    has_ids = not with_ids or (are_distinct and not are_decimals)
+    if len(places) not in (2, 3) or not has_ids:
+        return
+    axes = ('lat', 'lon', 'alt') if _look_like_degrees(cells, places) else ('x', 'y', 'z')
+    names = dict(zip(places, axes, strict=False)) | ({0: 'id'} if with_ids else {})
+    table.name_columns([names.get(index, '') for index in range(len(cells))])
+    listed = ','.join(column.name or '-' for column in table.columns)
+    _LOG.warning(f'{table.name} has no header, and is read as {listed}')
 
 
-def _parse_if_any(cell: str, axis: Axis) -> float:
-    return parse_degrees(cell.strip()[:60], axis) if cell.strip() else math.nan
+def _look_like_degrees(cells: list[list[str]], places: list[int]) -> bool:
+    """They have hemispheres; or as metres they would lie close together, far from the origin."""
+    between = [cell for column in cells[places[0] : places[1] + 1] for cell in column]
+    if any(re.search('[°º\udcb0]|^[NS]|[NS]$', cell) for cell in between):
+        return True
+    try:
+        angles = np.array([[parse_degrees(cell, 'lon') for cell in cells[i]] for i in places[:2]])
+    except InputError:
+        return False
+    is_small = np.ptp(angles, axis=1).max() < min(1, np.abs(angles).max() / 10)
+    return bool(is_small and np.abs(angles[0]).max() <= 90 and (angles % 1).any())
+
+
+def _along(rows: Rows, column: Column, axis: str) -> Floats:
+    sign = direction(column, axis) or (-1 if column.role == 'depth' else 1)
+    return sign * rows.metres(column) + 0.0
+
+
+def _check_frame(table: Table) -> None:
+    """Refuse positions in several UTM zones, or in degrees of another datum."""
+    is_geodetic = any(column.role == 'lat' for column in table.columns)
+    for column in table.columns:
+        cells = set(table.first_cells(column)) - {''}
+        if column.key in ('zone', 'utmzone') and not is_geodetic:
+            zones = {match[1] for cell in cells if (match := re.fullmatch(r'(\d\d?) ?[C-X]', cell))}
+            if len(zones | (cells if column.key == 'utmzone' and not zones else set())) > 1:
+                raise InputError(f'{table.name} spans several UTM zones; give lat and lon')
+        elif column.key in ('datum', 'mapdatum', 'crs', 'epsg') and is_geodetic:
+            for cell in sorted(cells):
+                # In German, a Datum is a date.
+                if not re.search(r'(?i)wgs\W?84|etrs|nad\W?83|4326|4979|\d[-./]\d+[-./]\d', cell):
+                    raise InputError(f'{table.name}: {column} holds {cell!r}; convert to WGS 84')

@@ -1,11 +1,12 @@
 """A block of a table's rows, read a column at a time."""
 
-import logging
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,16 @@ from rangefix.arrays import Bools, Floats, Texts
 from rangefix.errors import InputError
 from rangefix.files.ids import clean_id
 from rangefix.files.tables.columns import Column, unit_name
+from rangefix.files.tables.companions import Companions, Join
+from rangefix.files.tables.dialect import Dialect
+from rangefix.files.tables.formats.grid import Block
 from rangefix.files.tables.notation import Notation
-from rangefix.files.tables.times import guess_time_unit, parse_iso_stamps, parse_stamp
+from rangefix.files.tables.remarks import scale_of, unit_in_title, zone_in_title
+from rangefix.files.tables.times.column import TimeColumn
+from rangefix.files.tables.times.zones import ZONE_WORDS, zone_named
 from rangefix.files.text_file import AmbiguityError, CodePage
 from rangefix.limits import MAX_ID_LENGTH
-from rangefix.units import ANGLES, DURATIONS, LENGTHS, POWERS, Units
-
-_LOG = logging.getLogger(__name__)
+from rangefix.units import DURATIONS, LENGTHS, Units
 
 _WITH_UNIT = re.compile(r'(.*\d)\s*([^\W\d_]+)\s*')
 _FLAGS = {
@@ -34,17 +38,26 @@ class CellReading:
     """What holds for all blocks of a table."""
 
     name: str
+    row_word: str
+    title: str
+    dialect: Dialect
     notation: Notation
     code_page: CodePage
+    companions: Companions
+    read_ahead: Callable[[Column], Iterator[str]]
+    """Gives a column's cells in the whole file."""
     scales: dict[Column, Fraction] = field(default_factory=dict)
+    times: dict[Column, TimeColumn] = field(default_factory=dict)
+    joins: dict[Column, list[Join]] = field(default_factory=dict)
 
 
 class Rows:
     """Cells by column. Reading a cell that makes no sense marks its row as unreadable."""
 
-    def __init__(self, cells: Sequence[Sequence[str]], lines: Sequence[int], reading: CellReading):
-        self._cells, self._lines, self._reading = list(cells), lines, reading
-        self._problems: dict[int, str] = {}
+    def __init__(self, block: Block, reading: CellReading):
+        self._block, self._reading = block, reading
+        self._cells, self._lines = list(block.cells), block.lines
+        self._problems = dict(block.problems)
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -64,11 +77,15 @@ class Rows:
         """Leave out a row that holds no data, without counting it."""
         self._problems[row] = ''
 
-    def problems(self) -> Iterator[tuple[int, list[str], str]]:
-        """Yield the line number, the cells and the problem of each unreadable row."""
+    def problems(self) -> Iterator[tuple[str, list[str], str]]:
+        """Yield the place, the cells and the problem of each unreadable row.
+
+        A line that could not be split into cells has none.
+        """
         for row, problem in sorted(self._problems.items()):
+            cells = [] if row in self._block.problems else [column[row] for column in self._cells]
             if problem:
-                yield self._lines[row], [column[row] for column in self._cells], problem
+                yield self._place(row), cells, problem
 
     def parsed(self, column: Column, parse: Callable[[str], Any], default: Any) -> list[Any]:
         """Apply `parse` to each cell. Where it raises `ValueError`, the value is `default`."""
@@ -88,7 +105,19 @@ class Rows:
 
     def numbers(self, column: Column, units: Units | None = None) -> Floats:
         """Read numbers as written, NaN where there is none. A cell may name one of `units`."""
-        return self._numbers(column, self._cells[column.index], units or {})
+        if units is None:
+            return self._numbers(column, self._cells[column.index], {})
+        cells = self._joined(column, self._reading.companions.of_number(column, units))
+        return self._numbers(column, cells, units)
+
+    def as_written(self, column: Column, units: Units) -> Floats:
+        """Read numbers without regard to the units in their cells."""
+        return self._numbers(column, self._cells[column.index], dict.fromkeys(units, Fraction(1)))
+
+    def angles(self, column: Column, axis: str, parse: Callable[[str], float]) -> Floats:
+        """Read latitudes or longitudes, with any minutes and hemispheres from other columns."""
+        cells = self._joined(column, self._reading.companions.of_angle(column, axis))
+        return np.array(self._parse(column, cells, parse, math.nan))
 
     def blank_out(self, column: Column, words: Collection[str]) -> Bools:
         """Empty the cells that hold one of `words`, and say which they were."""
@@ -111,17 +140,27 @@ class Rows:
 
     def times(self, column: Column, date: Column | None = None) -> Floats:
         """Read times as seconds, to the microsecond. A time of day takes its day from `date`."""
-        cells = self._cells[column.index]
-        if ':' not in ''.join(cells):
-            return self.required(np.round(self._counted_times(column, cells), 6), column)
-        if date is not None and date != column:
-            days = self._cells[date.index]
-            cells = [_dated(cell, day) for cell, day in zip(cells, days, strict=True)]
-        times = parse_iso_stamps(cells)
-        if times is None:
-            stamps = self._parse(column, cells, _stamp_if_any, math.nan)
-            counts = self._counted_times(column, ['' if ':' in cell else cell for cell in cells])
-            times = np.where(np.isnan(stamps), counts, stamps)
+        reading, date = self._reading, None if date and date.index == column.index else date
+        if column not in reading.times:
+            reading.times[column] = TimeColumn(
+                reading.name,
+                _with_zone_of_title(column, reading.title),
+                date,
+                reading.dialect,
+                partial(reading.read_ahead, date or column),
+            )
+        companions = reading.companions
+        joins = chain(companions.of_time(column), companions.of_number(column, DURATIONS))
+        try:
+            times = reading.times[column].read(
+                self._joined(column, joins),
+                self._cells[date.index] if date else None,
+                [self._cells[other.index] for other in companions.ids],
+                partial(self._parse, column),
+                lambda cells: self._numbers(column, cells, DURATIONS),
+            )
+        except AmbiguityError as error:
+            raise InputError(f'{reading.name}: {error}') from None
         return self.required(np.round(times, 6), column)
 
     def required(self, values: Floats, column: Column, where: Bools | bool = True) -> Floats:
@@ -133,23 +172,20 @@ class Rows:
             )
         return values
 
-    def _counted_times(self, column: Column, cells: Sequence[str]) -> Floats:
-        values = self._numbers(column, cells, DURATIONS)
-        if not column.unit and column not in self._reading.scales:
-            sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-            if not len(sizes):
-                return values
-            try:
-                self._reading.scales[column] = guess_time_unit(
-                    np.sort(sizes)[(len(sizes) - 1) // 2]
-                )
-            except AmbiguityError as error:
-                raise InputError(f'{self._reading.name}: {error}') from None
-        seconds = self.scaled(values, column, DURATIONS)
-        return np.where(np.abs(seconds) < 1e300, seconds, np.nan)  # Rounding must not overflow.
+    def _place(self, row: int) -> str:
+        return f'{self._reading.row_word} {self._lines[row]}'
+
+    def _joined(self, column: Column, joins: Iterable[Join]) -> Sequence[str]:
+        if column not in self._reading.joins:
+            self._reading.joins[column] = list(joins)
+        cells = self._cells[column.index]
+        for companion, join in self._reading.joins[column]:
+            cells = list(map(join, cells, self._cells[companion.index]))
+        return cells
 
     def _numbers(self, column: Column, cells: Sequence[str], units: Units) -> Floats:
-        notation = self._reading.notation.for_unit(units.get(column.unit, Fraction(1)))
+        column_unit = units.get(column.unit, Fraction(1)) * column.factor
+        notation = self._reading.notation.for_unit(abs(column_unit))
         values = notation.parse_all(cells)
         if values is not None:
             return values
@@ -157,23 +193,22 @@ class Rows:
         def parse(cell: str) -> float:
             match = _WITH_UNIT.fullmatch(cell) if len(cell) < 40 else None
             if match and (size := units.get(unit_name(match[2]))):
-                return notation.parse(match[1]) * float(size / units.get(column.unit, 1))
+                return notation.parse(match[1]) * float(size / column_unit)
             return notation.parse(cell)
 
         return np.array(self._parse(column, cells, parse, math.nan))
 
     def _scale(self, column: Column, units: Units) -> Fraction:
-        scales = self._reading.scales
-        if column not in scales:
-            place, usual = f'{self._reading.name}: {column}', next(iter(units))
-            if column.unit not in units and column.unit in LENGTHS | DURATIONS | POWERS | ANGLES:
+        reading = self._reading
+        if column not in reading.scales:
+            is_bare = units is LENGTHS and not (column.unit or reading.joins.get(column))
+            if is_bare and (unit := unit_in_title(reading.title, column)):
                 raise InputError(
-                    f'{place} is in {column.unit}, which cannot be turned into {usual}'
+                    f'{reading.name}: the title speaks of {unit}, but {column} has no unit. Put it '
+                    f'in the header, as in "{column.label} ({unit})", or for ranges give --unit'
                 )
-            if column.unit and column.unit not in units:
-                _LOG.warning(f'{place} is read in {usual}, as {column.unit!r} is no known unit')
-            scales[column] = units.get(column.unit, Fraction(1))
-        return scales[column]
+            reading.scales[column] = scale_of(reading.name, column, units)
+        return reading.scales[column]
 
     def _parse(
         self, column: Column, cells: Sequence[str], parse: Callable[[str], Any], default: Any
@@ -183,8 +218,8 @@ class Rows:
             try:
                 values[cell] = parse(cell)
             except AmbiguityError as error:
-                line = self._lines[cells.index(cell)]
-                raise InputError(f'{self._reading.name}, line {line}: {error}') from None
+                place = self._place(cells.index(cell))
+                raise InputError(f'{self._reading.name}, {place}: {error}') from None
             except ValueError as error:
                 problems[cell] = f'{error}, in {column}'
         if problems:
@@ -210,9 +245,7 @@ def _flag(cell: str) -> bool:
     return flag
 
 
-def _stamp_if_any(cell: str) -> float:
-    return parse_stamp(cell) if ':' in cell else math.nan
-
-
-def _dated(cell: str, day: str) -> str:
-    return f'{day.strip()} {cell.strip()}' if ':' in cell.strip()[:3] else cell
+def _with_zone_of_title(column: Column, title: str) -> Column:
+    zone = zone_in_title(title)
+    is_zone = zone_named(zone) or zone.lower() in ZONE_WORDS
+    return replace(column, remark=f'{column.remark} {zone}') if is_zone else column

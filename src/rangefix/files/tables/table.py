@@ -1,39 +1,31 @@
 """Tables as people save them. Every table that rangefix reads comes through here."""
 
 import logging
+import math
+import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from itertools import chain, islice, repeat
+from contextlib import contextmanager
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from rangefix.errors import InputError
+from rangefix.files.atomic import file_and_sheet
 from rangefix.files.tables.columns import ROLES, Column, key_of
-from rangefix.files.tables.header import SPACES, find_header, split_lines
+from rangefix.files.tables.companions import Companions
+from rangefix.files.tables.dialect import Dialect
+from rangefix.files.tables.formats.choose import open_grid
+from rangefix.files.tables.formats.grid import Block, Grid
+from rangefix.files.tables.formats.places import Shape
 from rangefix.files.tables.notation import Notation
 from rangefix.files.tables.rows import CellReading, Rows
-from rangefix.files.text_file import CodePage, display_name, read_lines
-from rangefix.settings import check_settings, setting
+from rangefix.files.text_file import CodePage
+from rangefix.files.unpack import display_name
+from rangefix.units import DURATIONS
 
 _LOG = logging.getLogger(__name__)
 
 _SAMPLED_ROWS = 300
 _LISTED = 3
-
-
-@dataclass(frozen=True, kw_only=True)
-class Dialect:
-    """What a table may not show by itself."""
-
-    encoding: str | None = setting(
-        None, str, 'Code page of text that is not Unicode, such as cp1251.', metavar='NAME'
-    )
-    decimal: str | None = setting(
-        None, str, 'Decimal mark, where 1,234 could be read in two ways.', choices=('.', ',')
-    )
-
-    def __post_init__(self) -> None:
-        check_settings(self)
 
 
 @contextmanager
@@ -42,49 +34,60 @@ def open_table(
     dialect: Dialect | None = None,
     *,
     strict: bool = False,
+    shape: Shape = 'track',
     progress: Callable[[float], None] | None = None,
 ) -> Iterator['Table']:
-    """Open a table. An unreadable row is an error if `strict`; else it is counted and reported."""
-    with closing(read_lines(path, progress)) as blocks:
-        yield Table(display_name(path), blocks, dialect or Dialect(), strict)
+    """Open a table. An unreadable row is an error if `strict`; else it is counted and reported.
+
+    `shape` says what is wanted of a map file, which may hold waypoints, tracks and outlines.
+    """
+
+    def read_ahead(column: Column) -> Iterator[str]:
+        if Path(file_and_sheet(path)[0]).is_file():  # A pipe can be read only once.
+            with open_grid(path, shape) as again:
+                yield from (cell for block in again.blocks for cell in block.cells[column.index])
+
+    with open_grid(path, shape, progress) as grid:
+        yield Table(display_name(path), grid, dialect or Dialect(), strict, read_ahead)
 
 
 class Table:
     """Columns to choose from, then rows in blocks."""
 
-    def __init__(self, name: str, blocks: Iterator[list[str]], dialect: Dialect, strict: bool):
-        first = next(blocks, [])
-        header = find_header(first)
-        if header is None:
-            if not any(line.strip() for line in first):
-                raise InputError(f'{name} is empty')
-            raise InputError(
-                f'{name} holds no table: no columns set off by commas, semicolons, tabs or spaces'
-            )
-        if header.doubtful_lines:
-            count = header.doubtful_lines
-            _LOG.warning(
-                f'{name}: lines above the header that look like rows were skipped: {count}'
-            )
-        self.name, self.columns = name, header.columns
-        self._separator, self._strict = header.separator, strict
-        first = ['' if index in header.skipped_lines else line for index, line in enumerate(first)]
-        self._blocks = chain([first], blocks)
-        sample = islice(split_lines(first, self._separator), _SAMPLED_ROWS)
-        self._sample = [row[: len(self.columns)] for _, row in sample]
+    def __init__(
+        self,
+        name: str,
+        grid: Grid,
+        dialect: Dialect,
+        strict: bool,
+        read_ahead: Callable[[Column], Iterator[str]],
+    ):
+        self.name, self.columns, self._strict = name, list(grid.columns), strict
+        first = list(islice(grid.blocks, 1))
+        self._blocks = chain(first, grid.blocks)
+        self._sample = [cells[:_SAMPLED_ROWS] for block in first for cells in block.cells]
         self._reading = CellReading(
             name,
-            Notation.detect(chain.from_iterable(self._sample), self._separator, dialect.decimal),
+            grid.row_word,
+            grid.title,
+            dialect,
+            Notation.detect(chain.from_iterable(self._sample), grid.separator, dialect.decimal),
             CodePage(name, dialect.encoding),
+            Companions(self.columns, self.first_cells),
+            read_ahead,
         )
         self._unreadable = 0
         self._examples: list[str] = []
+
+    def name_columns(self, names: Sequence[str]) -> None:
+        """Supply the header that the file lacks."""
+        self.columns[:] = [Column.parse(index, name) for index, name in enumerate(names)]
 
     def find(self, *roles: str) -> Column | None:
         """Give the column with the most usual name for the first of `roles` that the table has."""
         for name in chain.from_iterable(ROLES.get(role, [key_of(role)]) for role in roles):
             found = [column for column in self.columns if column.key == name]
-            if len(found) > 1:
+            if len(found) > 1 and not _are_parts(found):
                 raise InputError(
                     f'{self.name}: columns {found[0].index + 1} and {found[1].index + 1} are both '
                     f'called {found[0].label!r}; rename one'
@@ -102,7 +105,7 @@ class Table:
 
     def first_cells(self, column: Column) -> list[str]:
         """Give a column's cells in the first few hundred rows."""
-        return [row[column.index].strip() for row in self._sample if column.index < len(row)]
+        return [cell.strip() for cell in self._sample[column.index]] if self._sample else []
 
     def missing(self, what: str, advice: str) -> InputError:
         """Make the error for a column that is not there."""
@@ -113,51 +116,44 @@ class Table:
 
     def rows(self) -> Iterator[Rows]:
         """Yield the rows in blocks. Read the cells of each, then keep its `readable` rows."""
-        first_line, readable = 1, 0
-        for lines in self._blocks:
-            rows = self._split(lines, first_line)
-            first_line += len(lines)
-            if len(rows):
-                yield rows
-                readable += int(rows.readable.sum())
-                self._count_unreadable(rows)
+        readable = 0
+        for block in self._blocks:
+            rows = Rows(block, self._reading)
+            yield rows
+            readable += int(rows.readable.sum())
+            self._count_unreadable(rows)
+            if block.is_open_ended and rows.readable[-1]:
+                self._check_end(block)
         self._report(readable)
 
-    def _split(self, lines: list[str], first_line: int) -> Rows:
-        separator, width = self._separator, len(self.columns)
-        text = separator.join(lines)
-        is_plain = separator != SPACES and '"' not in text and '#' not in text
-        if is_plain and set(map(str.count, lines, repeat(separator))) == {width - 1}:
-            cells = text.split(separator)
-            numbers = range(first_line, first_line + len(lines))
-            return Rows([cells[index::width] for index in range(width)], numbers, self._reading)
-        records = list(split_lines(lines, separator))
-        padded = [row if len(row) == width else (row + [''] * width)[:width] for _, row in records]
-        columns: list[Sequence[str]] = list(zip(*padded, strict=True))
-        rows = Rows(columns, [first_line + line for line, _ in records], self._reading)
-        for index, (_, row) in enumerate(records):
-            if len(row) > width and ''.join(row[width:]).strip():
-                hint = ' (decimal commas need quotes, or semicolons between cells)'
-                problem = f'{len(row)} cells in a table of {width} columns'
-                rows.refuse(index, problem + hint * (separator == ','))
-        return rows
+    def _check_end(self, block: Block) -> None:
+        """A logger that loses power stops anywhere; but editors too leave out the last line end."""
+        index = max(index for index, cells in enumerate(block.cells) if cells[-1].strip())
+        last = block.cells[index][-1].strip()
+        above = [cell.strip() for cell in block.cells[index][-_SAMPLED_ROWS:-1]]
+        lacks_cells = any(len(cells) > 1 and all(cells[:-1]) for cells in block.cells[index + 1 :])
+        if lacks_cells or _may_be_cut(last, list(filter(None, above)), is_typed=self._strict):
+            _LOG.warning(
+                f'{self.name}, line {block.lines[-1]}: the file stops without a line end, '
+                f'so {last[:40]!r} may be cut short'
+            )
 
     def _count_unreadable(self, rows: Rows) -> None:
         names = [key_of(column.name) for column in self.columns]
-        for line, cells, problem in rows.problems():
+        for place, cells, problem in rows.problems():
             keys = [key_of(cell) for cell in cells]
-            if keys == names or not ''.join(cells).strip(' -'):
+            if cells and (keys == names or not ''.join(cells).strip(' -')):
                 continue  # An empty row, or the header of a file that was joined on.
-            if sorted(keys) == sorted(names):
+            if cells and sorted(keys) == sorted(names):
                 raise InputError(
-                    f'{self.name}, line {line}: a second header has the columns in another order; '
+                    f'{self.name}, {place}: a second header has the columns in another order; '
                     'give the joined files one order'
                 )
             if self._strict:
-                raise InputError(f'{self.name}, line {line}: {problem}')
+                raise InputError(f'{self.name}, {place}: {problem}')
             self._unreadable += 1
             if len(self._examples) < _LISTED:
-                self._examples.append(f'line {line}: {problem}')
+                self._examples.append(f'{place}: {problem}')
 
     def _report(self, readable: int) -> None:
         if self._unreadable and not readable:
@@ -168,3 +164,25 @@ class Table:
                 f'{self.name}: skipped {self._unreadable:,} unreadable of '
                 f'{self._unreadable + readable:,} rows: {"; ".join(self._examples)}{more}'
             )
+
+
+def _are_parts(columns: list[Column]) -> bool:
+    """Whether namesakes lie side by side in ever finer units, as lat_deg and lat_min do."""
+    sizes = [DURATIONS.get(column.unit, math.inf) for column in columns]
+    are_neighbours = columns[-1].index - columns[0].index == len(columns) - 1
+    return are_neighbours and all(coarse > fine for coarse, fine in pairwise(sizes))
+
+
+def _may_be_cut(cell: str, above: list[str], is_typed: bool) -> bool:
+    def decimals(number: str) -> int:
+        match = re.search(r'[.,](\d*)', number)
+        return len(match[1]) if match else 0
+
+    if not re.fullmatch(r'[-+−]?[\d.,]*\d[.,]?', cell):
+        is_shortest = bool(above) and len(cell) < min(map(len, above))
+        return any(other.startswith(cell) and other != cell for other in above) or (
+            is_shortest and cell[0].isdigit()
+        )
+    fewest = min(map(decimals, above), default=0)
+    may_lack_digits = not is_typed and not decimals(cell) and set(map(len, above)) != {1}
+    return decimals(cell) < fewest or may_lack_digits

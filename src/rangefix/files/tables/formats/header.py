@@ -4,17 +4,20 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from rangefix.files.tables.columns import Column, is_unit, key_of
 
 SPACES = ' '
 # In order of preference: commas and spaces also turn up inside cells.
-_SEPARATORS = ('\t', ';', '|', ',', SPACES)
+SEPARATORS = ('\t', ';', '|', ',', SPACES)
 _SEARCHED_LINES, _SEARCHED_WIDTH = 200, 100_000
 _NOT_A_ROW = re.compile(r'\s*(#(\s|#|$)|```|sep=.$)|[-=+|:\s]*$')
-_NUMERIC = re.compile(r'[-+−]?[\d.,]*\d([eE][-+]?\d+)?|\d+[-/.:]\d+[-/.:]\d.*')
+_NUMERIC = re.compile(
+    r'[-+−]?[\d.,]*\d([eE][-+]?\d+)?|\d+[-/.:]\d+[-/.:]\d.*|[^(\[]*\d:\d\d:\d\d.*'
+    r'|[NSEW]? ?-?\d+[°º.,][\d\W]* ?[NSEW]?'  # a latitude or a longitude
+)
 
 Record = tuple[int, list[str]]
 
@@ -28,12 +31,13 @@ class Header:
     skipped_lines: frozenset[int]
     doubtful_lines: int = 0
     """How many of those look like rows."""
+    title: str = ''
 
 
-def find_header(lines: Sequence[str]) -> Header | None:
+def find_header(lines: Sequence[str], separators: Sequence[str]) -> Header | None:
     """Try each separator, and keep the one that shows the most convincing header."""
     top = [line[:_SEARCHED_WIDTH] for line in lines[:_SEARCHED_LINES]]
-    candidates = [_best_header(top, separator) for separator in _SEPARATORS]
+    candidates = [_best_header(top, separator) for separator in separators]
     found = [candidate for candidate in candidates if candidate]
     return max(found, key=lambda candidate: candidate[0])[1] if found else None
 
@@ -80,13 +84,18 @@ def _best_header(lines: Sequence[str], separator: str) -> tuple[float, Header] |
     for line, cells in records:
         names = _with_units_attached(cells) if separator == SPACES else cells
         score = _score(names, width, is_above_rows=line <= first_row)
+        if _is_row_of_another_separator(names, separator):
+            continue
         if score > best_score:
             best, best_score = (line, names), score
     if best is None:
         columns = tuple(Column(index, '', '') for index in range(width))
         fit = sum(len(cells) == width for _, cells in records) / len(lines)
-        return fit, Header(separator, columns, frozenset(range(first_row)))
-    return best_score, _header(best, records, separator)
+        return fit, Header(
+            separator, columns, frozenset(range(first_row)), 0, '\n'.join(lines[:first_row])
+        )
+    title = '\n'.join(lines[: best[0]])
+    return best_score, replace(_header(best, records, separator), title=title)
 
 
 def _score(names: list[str], width: int, is_above_rows: bool) -> float:
@@ -100,9 +109,18 @@ def _score(names: list[str], width: int, is_above_rows: bool) -> float:
         return 0
     roles = {Column.parse(0, name).role for name in filled[:300]} - {None}
     fits = len(names) == width
+    if not roles and len(filled) < len(names) - 1:  # a title, padded by a spreadsheet
+        return 0
     if (numbers and 'time' not in roles) or not (len(roles) > 1 or (fits and is_above_rows)):
         return 0
     return len(roles) + 1.5 * fits + 0.25 * sum(bool(key_of(name)) for name in filled) / len(names)
+
+
+def _is_row_of_another_separator(names: list[str], separator: str) -> bool:
+    preferred = ''.join(SEPARATORS[: SEPARATORS.index(separator)])
+    return bool(preferred) and any(
+        re.search(rf'[{preferred}](-?\d|[{preferred}])', name) for name in names
+    )
 
 
 def _header(found: Record, records: list[Record], separator: str) -> Header:

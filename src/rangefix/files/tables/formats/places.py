@@ -1,0 +1,159 @@
+"""Map files: GPX from plotters and GPS receivers, KML from Google Earth, and GeoJSON."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from rangefix.errors import InputError
+from rangefix.files.tables.columns import Column
+from rangefix.files.tables.formats.grid import Grid, cell_of
+from rangefix.files.tables.formats.records import Record, record_grid
+from rangefix.files.text_file import as_western
+
+_LOG = logging.getLogger(__name__)
+
+Shape = Literal['marks', 'track', 'outline']
+Point = dict[str, str]
+Line = list[Point]
+Found = dict[Shape, list[Line]]
+
+_ACCEPTED: dict[Shape, tuple[Shape, ...]] = {
+    'marks': ('marks',),
+    'track': ('track', 'marks'),
+    'outline': ('outline', 'track', 'marks'),
+}
+_OTHER_XML = {
+    'html': 'a web page; if it shows the table, save that as CSV',
+    'table': 'a web page; if it shows the table, save that as CSV',
+    'workbook': 'an XML spreadsheet; save the sheet as .xlsx or CSV',
+}
+
+
+def xml_grid(name: str, texts: Iterable[str], shape: Shape) -> Grid:
+    """Read GPX or KML, and name any other XML."""
+    text = ''.join(texts).lstrip()
+    first_tag = re.search(r'<(?:\w+:)?(\w+)', re.sub(r'(?s)<!--.*?-->', '', text[:10_000]))
+    kind = first_tag[1].lower() if first_tag else ''
+    if kind not in ('gpx', 'kml'):
+        raise InputError(f'{name} is {_OTHER_XML.get(kind, "XML, but neither GPX nor KML")}')
+    declared = re.match(r'<\?xml[^>]*encoding=["\']([\w-]+)', text)
+    try:
+        if declared and re.search('[\udc80-\udcff]', text):
+            text = text.encode('utf-8', 'surrogateescape').decode(declared[1], 'surrogateescape')
+        root = ElementTree.fromstring(as_western(text))
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        raise InputError(f'{name} is damaged {kind.upper()}: {error}') from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition('}')[2]
+    return _grid(name, _gpx(root) if kind == 'gpx' else _kml(root), shape)
+
+
+def geojson_grid(name: str, document: dict[str, Any], shape: Shape) -> Grid:
+    """A point's properties are its other columns."""
+    if not re.search('^None$|CRS84|4326|4979', system := str(document.get('crs'))):
+        raise InputError(f'{name} is not in WGS 84, but in {system[:100]}; export it as EPSG:4326')
+    found: Found = {'marks': [], 'track': [], 'outline': []}
+    try:
+        for feature in document.get('features', [document]):
+            geometry, properties = feature['geometry'] or {}, feature.get('properties') or {}
+            kind, coordinates = geometry.get('type'), geometry.get('coordinates', ())
+            if kind == 'Point':
+                known = {'id': feature['id']} if 'id' in feature and not properties else properties
+                found['marks'].append([_described(_point(coordinates), known)])
+            elif kind in ('LineString', 'Polygon', 'MultiPolygon'):
+                rings = {'LineString': [coordinates], 'Polygon': coordinates}.get(kind)
+                for ring in rings or [ring for polygon in coordinates for ring in polygon]:
+                    found['outline'].append(list(map(_point, ring)))
+    except (AttributeError, KeyError, TypeError):
+        raise InputError(f'{name} is damaged GeoJSON: a feature has no proper geometry') from None
+    return _grid(name, found, shape)
+
+
+def _gpx(root: Element) -> Found:
+    def point(element: Element, name: str | None) -> Point:
+        cells = {'name': name, 'lat': element.get('lat'), 'lon': element.get('lon')}
+        cells |= {'alt': element.findtext('ele'), 'time': element.findtext('time')}
+        return {key: cell.strip() for key, cell in cells.items() if cell}
+
+    routes = [[point(p, p.findtext('name')) for p in r.iter('rtept')] for r in root.iter('rte')]
+    return {
+        'marks': [[point(mark, mark.findtext('name'))] for mark in root.iter('wpt')] or routes,
+        'track': [
+            [point(element, track.findtext('name') or 'target') for element in track.iter('trkpt')]
+            for track in root.iter('trk')
+        ],
+        'outline': routes,
+    }
+
+
+def _kml(root: Element) -> Found:
+    found: Found = {'marks': [], 'track': [], 'outline': []}
+    for mark in root.iter('Placemark'):
+        known = {'name': (mark.findtext('name') or '').strip()}
+        if when := mark.findtext('TimeStamp/when'):
+            known['time'] = when
+        for geometry in mark.iter():
+            if geometry.tag not in ('Point', 'LineString', 'LinearRing', 'Track'):
+                continue
+            points = [known | point for point in _kml_points(geometry)]
+            kinds: dict[str, Shape] = {'Point': 'marks', 'Track': 'track'}
+            found[kinds.get(geometry.tag, 'outline')].append(points)
+    return found
+
+
+def _kml_points(geometry: Element) -> Iterator[Point]:
+    # In any other mode, the altitude is ignored or counts from the ground.
+    size = 3 if geometry.findtext('altitudeMode', '').strip() == 'absolute' else 2
+    for when, place in zip(geometry.findall('when'), geometry.findall('coord'), strict=False):
+        yield {'time': when.text or '', **_point((place.text or '').split()[:size])}
+    for place_text in re.sub(r'\s*,\s*', ',', geometry.findtext('coordinates', '')).split():
+        yield _point(place_text.split(',')[:size])
+
+
+def _point(coordinates: Iterable[Any]) -> Point:
+    return dict(zip(('lon', 'lat', 'alt'), map(cell_of, coordinates), strict=False))
+
+
+def _described(point: Point, properties: dict[str, Any]) -> Point:
+    """The geometry counts, and not copies of it among the properties."""
+    placed = ('lat', 'lon', 'x', 'y', *['alt'] * ('alt' in point))
+    kept = {
+        key: value for key, value in properties.items() if Column.parse(0, key).role not in placed
+    }
+    return {key: cell_of(value) for key, value in kept.items()} | point
+
+
+def _grid(name: str, found: Found, shape: Shape) -> Grid:
+    kind = next((kind for kind in _ACCEPTED[shape] if any(found[kind])), None)
+    if kind is None:
+        wanted = {'marks': 'waypoints', 'track': 'timed track or waypoints', 'outline': 'outline'}
+        raise InputError(f'{name} holds no {wanted[shape]}')
+    lines = [line for line in found[kind] if line]
+    if shape == 'outline' and kind != 'marks' and len(lines) > 1:
+        raise InputError(f'{name} holds {len(lines)} outlines or holes; keep one outline')
+    points = [point for line in lines for point in line]
+    if kind == 'marks':
+        _as_marks(name, points, keeps_times=shape == 'track', is_quiet=shape == 'outline')
+    return record_grid(name, (Record(*point) for point in enumerate(points, 1)), 'point')
+
+
+def _as_marks(name: str, points: list[Point], keeps_times: bool, is_quiet: bool) -> None:
+    """A lone waypoint's time is when it was saved, and a height of 0 is none."""
+    is_track = keeps_times and len({point.get('name') for point in points}) < len(points)
+    heights = [point for point in points if re.search('[1-9]', point.get('alt', ''))]
+    is_raised = bool(heights) and all('alt' in point for point in points)
+    if is_raised and not is_quiet:
+        _LOG.warning(
+            f'{name}: the points have heights, which are used. Those from a handheld GPS can be '
+            '10 m off: remove them if all points are level'
+        )
+    elif heights and not is_quiet:
+        _LOG.warning(f'{name}: only some points have a height, so all are read without one')
+    for point in points:
+        if not is_raised:
+            point.pop('alt', None)
+        if not is_track:
+            point.pop('time', None)

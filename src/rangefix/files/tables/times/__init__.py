@@ -1,0 +1,1 @@
+"""Times as loggers, GPS receivers and spreadsheets write them."""
