@@ -15,7 +15,12 @@ class AnchorHealth:
     loss: float
     """Share of expected readings that did not arrive, judged by each target's sending rate."""
     clock_offset_s: float
-    """Typical stamp minus time of arrival; NaN where arrival times are not known."""
+    """Typical stamp minus time of arrival; NaN where arrival times are not known.
+
+    In a log, it is how far a suspect anchor's clock seems to be from the others'.
+    """
+    clock_correction_s: float = 0.0
+    """What is being added to its stamps."""
     explanation: str = ''
     """A plain sentence on why the anchor is suspect."""
     apparent_position: tuple[float, ...] | None = None

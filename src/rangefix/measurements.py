@@ -16,7 +16,7 @@ class Measurements:
     row a range between nodes. A row with both a range and an RSSI is used for its range.
     """
 
-    __slots__ = ('anchor', 'range', 'rssi', 'sigma', 'target', 'time')
+    __slots__ = ('anchor', 'doubt', 'range', 'rssi', 'sigma', 'target', 'time')
 
     def __init__(
         self,
@@ -26,9 +26,11 @@ class Measurements:
         range: ArrayLike = np.nan,
         sigma: ArrayLike = np.nan,
         rssi: ArrayLike = np.nan,
+        *,
+        doubt: ArrayLike = 0.0,
     ):
         try:
-            numbers = (np.asarray(column, dtype=float) for column in (time, range, sigma, rssi))
+            numbers = (np.asarray(c, dtype=float) for c in (time, range, sigma, rssi, doubt))
             ids = (np.asarray(column, dtype=object) for column in (target, anchor))
             columns = [np.ravel(column) for column in np.broadcast_arrays(*numbers, *ids)]
         except (TypeError, ValueError) as error:
@@ -37,8 +39,10 @@ class Measurements:
         self.range: Floats = columns[1]
         self.sigma: Floats = columns[2]
         self.rssi: Floats = columns[3]
-        self.target: Texts = columns[4]
-        self.anchor: Texts = columns[5]
+        self.doubt: Floats = columns[4]
+        """Private. Seconds to add to `time`, if a late stamp was misjudged: see `clocks.lags`."""
+        self.target: Texts = columns[5]
+        self.anchor: Texts = columns[6]
 
     @classmethod
     def concatenate(cls, parts: Sequence['Measurements']) -> 'Measurements':
@@ -48,6 +52,12 @@ class Measurements:
         return cls(
             **{name: np.concatenate([getattr(p, name) for p in parts]) for name in cls.__slots__}
         )
+
+    def _as_stamped(self) -> 'Measurements':
+        """Undo the corrections of time that are in doubt."""
+        rows = self[:]
+        rows.time, rows.doubt = self.time + np.minimum(self.doubt, 0), np.zeros(len(self))
+        return rows
 
     def __len__(self) -> int:
         return len(self.time)

@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pytest
+from support.clocks import boat_at
 from support.localizer import Trial, anchor_parameters
 from support.ros import latest_diagnoses, values_of
 from support.tables import LAYOUT_B, exact_ranges
@@ -194,6 +195,33 @@ def test_stamps_and_silence_in_real_time(ros):
 
     ros.until(clock_complaint, "a word on A6's clock")
     assert process.stop(signal.SIGTERM) == 0
+
+
+def test_wrong_clocks_are_corrected_in_real_time_with_a_warning_each(ros):
+    from rangefix.nodes.common.base import message_type
+
+    process = ros.start('localizer', anchor_parameters(LAYOUT_B) | {'latency': 1, 'max_delay': 60})
+    messages = ros.listen('fixes', 'rangefix_ros/msg/FixArray')
+    publisher = ros.publisher('ranges', 'rangefix_ros/msg/RangeArray')
+    offsets, rng = np.array([3600, 2, -60, 0, 0, 0]), np.random.default_rng(0)
+
+    def sail():
+        now = time.time()
+        heard = exact_ranges(LAYOUT_B, boat_at(now))
+        ranges = rng.normal(list(heard.values()), 0.1)
+        rows = Measurements(now + offsets, 'boat', list(heard), ranges)
+        publisher.publish(Composer(message_type).ranges(rows))
+        time.sleep(0.2)
+        fixes = fixes_of(messages[-1]) if messages else []
+        is_placed = any(
+            f.links == 6 and is_at(f, *boat_at(f.time)) and not f.rejected for f in fixes
+        )
+        return is_placed and process.output.count('the clock that stamps') >= 3
+
+    ros.until(sail, 'three warnings and a good fix from all six')
+    for words in ('A1 is 3,600.0 s ahead', 'A2 is 2.0 s ahead', 'A3 is 60.0 s behind'):
+        assert process.output.count(words) == 1
+    assert 'dropping' not in process.output
 
 
 def test_a_stalled_node_sheds_old_data_says_so_and_carries_on(ros):

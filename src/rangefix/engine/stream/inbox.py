@@ -1,10 +1,16 @@
 """Measurements waiting for their time, and the handling of clocks that cannot be believed."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from rangefix.arrays import Floats
+from rangefix.engine.stream.clocks.correction import Clocks
+from rangefix.engine.stream.clocks.lags import Deployment, Lags
+from rangefix.engine.stream.clocks.link import SLOWEST_LINK_S, Arrival
+from rangefix.engine.stream.clocks.notices import Finding, Notices
+from rangefix.fix import Fix
 from rangefix.measurements import Measurements
 
 _log = logging.getLogger(__name__)
@@ -13,7 +19,7 @@ CLOCK_JUMP_S = 5.0
 """A clock that goes back by more than this has started again."""
 
 _FURTHEST_AHEAD_S = 60.0
-_LATEST_S = 10.0
+_MOST_TARGETS_REMEMBERED = 100_000
 _STAMP_DECIMALS = 6
 _NOTHING = Measurements([], [], [])
 
@@ -24,44 +30,80 @@ def on_stamp_grid(time: float) -> float:
 
 
 class Inbox:
-    """Holds rows until a fix is asked for at or after their stamp."""
+    """Holds rows until a fix is asked for at or after their time."""
 
-    def __init__(self, turn_away: Callable[[int, str], None]):
-        self._turn_away = turn_away
+    def __init__(self, turn_away: Callable[[int, str], None], deployment: Deployment):
+        self._turn_away, self._deployment = turn_away, deployment
         self._waiting = _NOTHING
-        self._taken_until = -np.inf
         self._unsorted: list[Measurements] = []
         self._warned: set[str] = set()
+        self._start_afresh()
 
-    def put(self, rows: Measurements, arrival: float | None) -> None:
+    def put(self, rows: Measurements, arrival: Arrival | None) -> None:
         rows = rows[np.arange(len(rows))]  # a copy: the caller may reuse its arrays
-        if arrival is not None:
-            rows = self._checked_against(arrival, rows)
         timely = np.abs(rows.time) < 1e11
         if not timely.all():
             self._turn_away(int(np.count_nonzero(~timely)), 'no time')
             rows = rows[timely]
-        self._unsorted.append(rows)
+        if arrival is None:
+            self._accept(*self._clocks.overdue())  # these rows will not explain any that are held
+            self._unsorted.append(rows)
+            return
+        if arrival.time > CLOCK_JUMP_S and (unstamped := rows.time == 0).any():
+            self._warn_once('some readings have a stamp of 0: using their time of arrival')
+            rows.time[unstamped] = arrival.time
+        self._accept(*self._clocks.correct(rows, arrival, np.full(len(rows), arrival.time)))
 
     def take(self, time: float) -> Measurements:
         """Remove and return what is stamped up to `time`, oldest first."""
+        self._accept(*self._clocks.overdue(time))
         self._sort()
-        too_late, self._taken_until = self._taken_until - _LATEST_S, time
-        if not len(self._waiting) or self._waiting.time[0] > time:
-            return _NOTHING
-        start, end = np.searchsorted(self._waiting.time, [too_late, time], side='right').tolist()
-        if start:
-            self._warn_once(f'dropping readings that come over {_LATEST_S:g} s late: check clocks')
-            self._turn_away(start, 'too late')
-        due, self._waiting = self._waiting[start:end], self._waiting[end:]
-        # Sorted by id within a stamp, so that the order of arrival changes nothing.
-        return due[np.lexsort((due.anchor.astype(str), due.target.astype(str), due.time))]
+        due = _NOTHING
+        if end := int(np.searchsorted(self._waiting.time, time, side='right')):
+            due, self._waiting = self._without_stale(self._waiting[:end]), self._waiting[end:]
+            if (settled := self._lags.settle(due, self.latest_fixes, time)) is not due:
+                due, settled.time = settled, np.round(settled.time, _STAMP_DECIMALS)
+                self._unsorted.append(due[due.time > time])
+                due = due[due.time <= time]
+            # Sorted by id within a stamp, so that the order of arrival changes nothing.
+            due = due[np.lexsort((due.anchor.astype(str), due.target.astype(str), due.time))]
+        self._notices.update(self.findings(), time)
+        return due
+
+    def findings(self) -> dict[str, Finding]:
+        """What is known of the anchors whose readings do not come when they are stamped."""
+        return self._lags.findings() | self._clocks.findings()
 
     def start_lap(self, old_lap_from: float) -> None:
         """Follow a clock that has jumped back, and drop what its last lap left waiting."""
+        self._accept(*self._clocks.overdue())
         self._sort()
         self._waiting = self._waiting[self._waiting.time <= old_lap_from]
-        self._taken_until = -np.inf
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self.latest_fixes: Sequence[Fix] = ()
+        self._clocks, self._lags, self._notices = Clocks(), Lags(self._deployment), Notices()
+        self._newest: dict[str, float] = {}
+        self._newest_of_all = -np.inf
+
+    def _without_stale(self, rows: Measurements) -> Measurements:
+        """A reading is too late once its target has had much newer ones, however old it is."""
+        if rows.time[0] <= self._newest_of_all:
+            newest = np.array(
+                [self._newest.get(target, -np.inf) for target in map(str, rows.target)]
+            )
+            if (stale := rows.time <= newest - SLOWEST_LINK_S).any():
+                self._warn_once(f'dropping readings that come over {SLOWEST_LINK_S:g} s late')
+                self._turn_away(int(np.count_nonzero(stale)), 'too late')
+            rows, news = rows[~stale], rows[rows.time > newest]
+        else:
+            news = rows
+        if len(self._newest) > _MOST_TARGETS_REMEMBERED:
+            self._newest.clear()
+        self._newest.update(zip(map(str, news.target), news.time.tolist(), strict=True))
+        self._newest_of_all = news.time.max(initial=self._newest_of_all)
+        return rows
 
     def _sort(self) -> None:
         if self._unsorted:
@@ -69,17 +111,14 @@ class Inbox:
             rows.time = np.round(rows.time, _STAMP_DECIMALS)
             self._waiting, self._unsorted = rows[np.argsort(rows.time, kind='stable')], []
 
-    def _checked_against(self, arrival: float, rows: Measurements) -> Measurements:
-        unstamped = rows.time == 0
-        if arrival > CLOCK_JUMP_S and unstamped.any():
-            self._warn_once('some readings have a stamp of 0: using their time of arrival')
-            rows.time[unstamped] = arrival
-        ahead = rows.time > arrival + _FURTHEST_AHEAD_S
-        if not ahead.any():
-            return rows
-        self._warn_once('dropping readings stamped in the future: check the clocks')
-        self._turn_away(int(np.count_nonzero(ahead)), 'stamped in the future')
-        return rows[~ahead]
+    def _accept(self, rows: Measurements, arrivals: Floats) -> None:
+        if not len(rows):
+            return
+        if (ahead := rows.time > arrivals + _FURTHEST_AHEAD_S).any():
+            self._warn_once('dropping readings stamped in the future: check the clocks')
+            self._turn_away(int(np.count_nonzero(ahead)), 'stamped in the future')
+            rows = rows[~ahead]
+        self._unsorted.append(rows)
 
     def _warn_once(self, message: str) -> None:
         if message not in self._warned:

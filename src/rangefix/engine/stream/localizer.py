@@ -7,6 +7,7 @@ from typing import TypeVar
 from rangefix.anchors import Anchors
 from rangefix.arrays import Bools
 from rangefix.engine.judge.listing import Listing
+from rangefix.engine.stream.clocks.link import Arrival
 from rangefix.engine.stream.fixes import as_fixes
 from rangefix.engine.stream.inbox import CLOCK_JUMP_S, Inbox, on_stamp_grid
 from rangefix.engine.stream.intake import Intake
@@ -43,22 +44,29 @@ class Localizer:
     def reset(self) -> None:
         """Forget all readings and tracks, and go back to the model given at the start."""
         self._intake = Intake(self._anchors.ids, self._settings.max_targets)
-        self._inbox = Inbox(self._turn_away)
+        self._inbox = Inbox(self._turn_away, self)
         self._methods = Methods(self._anchors, self._settings, self._first_model)
         self._listing = Listing()
         self._traffic = Traffic(self._anchors.ids)
         self._time = -math.inf
 
-    def add(self, measurements: Measurements, arrival: float | None = None) -> None:
+    def add(
+        self,
+        measurements: Measurements,
+        arrival: float | tuple[float, float] | None = None,
+        latency: float = 0.0,
+    ) -> None:
         """Hand over rows in any order. Those that cannot be used are counted in `health`.
 
-        `arrival` is the present time on the stamps' clock, if the rows are live. It stands in for
-        stamps of 0, and shows up stamps from the future and clocks that are off.
+        If the rows are live, `arrival` is the present time on the clock of the fixes, or two times
+        between which they came. It stands in for stamps of 0, and stamps from clocks that are off
+        are corrected by it. A lag of up to `latency` is put down to the link, not to a clock.
         """
         _checked(measurements, Measurements)
-        if arrival is not None:
-            self._traffic.time_arrivals(measurements, arrival)
-        self._inbox.put(measurements, arrival)
+        came = None if arrival is None else Arrival.of(arrival, latency)
+        if came:
+            self._traffic.time_arrivals(measurements, came.time)
+        self._inbox.put(measurements, came)
 
     def fixes(self, time: float) -> list[Fix]:
         """Return a fix at `time` for each target, from the rows stamped up to then.
@@ -82,6 +90,7 @@ class Localizer:
             self._settings.height,
         )
 
+        self._inbox.latest_fixes = fixes
         self._forget(self._methods.last_heard < time - self._settings.expiry)
         return fixes
 
@@ -93,7 +102,10 @@ class Localizer:
             unknown_anchors=tuple(self._intake.unknown_anchors),
             targets=len(self._listing),
             anchors=self._traffic.anchor_health(
-                self._time, self._methods.anchors_heard(self._time), self._methods.faults()
+                self._time,
+                self._methods.anchors_heard(self._time),
+                self._methods.faults(),
+                self._inbox.findings(),
             ),
         )
 

@@ -1,12 +1,15 @@
 """How much arrives from each anchor, how much is lost, and whether its clock is right."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.judge.anchor_faults import AnchorFault
+from rangefix.engine.stream.clocks.notices import ON_TIME, Finding, ahead_or_behind
+from rangefix.engine.stream.clocks.spans import Spans
 from rangefix.engine.stream.readings import NOBODY, Readings, renumbered
 from rangefix.health import AnchorHealth
 from rangefix.measurements import Measurements
@@ -23,6 +26,7 @@ class Traffic:
         self._clock_offsets = dict.fromkeys(anchor_ids, np.nan)
         self._recent: deque[Readings] = deque()
         self._rows = 0
+        self._spans = Spans(len(anchor_ids))
 
     def time_arrivals(self, rows: Measurements, arrival: float) -> None:
         sample = slice(None, None, len(rows) // _CLOCK_SAMPLE_ROWS + 1)
@@ -41,6 +45,7 @@ class Traffic:
         if len(readings := readings[readings.anchor != NOBODY]):
             self._recent.append(readings)
             self._rows += len(readings)
+            self._spans.record(readings.anchor, readings.time)
         while self._recent and (
             self._recent[0].time[-1] < time - _MEMORY_S
             or self._rows - len(self._recent[0]) > _MEMORY_ROWS
@@ -52,7 +57,11 @@ class Traffic:
             readings.target[:] = renumbered(readings.target, kept)
 
     def anchor_health(
-        self, time: float, heard: Bools, faults: Sequence[AnchorFault]
+        self,
+        time: float,
+        heard: Bools,
+        faults: Sequence[AnchorFault],
+        clocks: Mapping[str, Finding] | None = None,
     ) -> tuple[AnchorHealth, ...]:
         ids = list(self._clock_offsets)
         rates, losses = self._rates_and_losses(time)
@@ -63,12 +72,30 @@ class Traffic:
                 rate_hz=float(rates[number]),
                 loss=float(losses[number]),
                 clock_offset_s=self._clock_offsets[anchor],
+                clock_correction_s=(clocks or {}).get(anchor, ON_TIME).correction_s,
             )
             for number, anchor in enumerate(ids)
         ]
         for fault in faults:
             records[fault.anchor] = fault.added_to(records[fault.anchor], ids)
+        if np.isnan(list(self._clock_offsets.values())).all():
+            self._name_shifted_clocks(records)
         return tuple(records)
+
+    def _name_shifted_clocks(self, records: list[AnchorHealth]) -> None:
+        shifts, is_usual = self._spans.shifts()
+        for number in np.flatnonzero(shifts):
+            records[number] = replace(
+                records[number],
+                state='suspect',
+                clock_offset_s=float(shifts[number]),
+                explanation=f'its clock seems to be {ahead_or_behind(shifts[number])}: its '
+                "readings begin and end that far from the other anchors'. Correct its times",
+                apparent_position=None,
+            )
+        for number in np.flatnonzero(is_usual & (shifts.max(initial=0) > 0)):
+            if records[number].state == 'silent':  # only by the clock that is ahead
+                records[number] = replace(records[number], state='ok', loss=np.nan)
 
     def _rates_and_losses(self, time: float) -> tuple[Floats, Floats]:
         """Return each anchor's readings a second, and the share that it missed."""

@@ -8,18 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
+from rangefix.arrays import Floats
 from rangefix.errors import InputError
+from rangefix.files.bags.clocks import FIX_ARRAY, live_latency, on_recorders_clock
 from rangefix.files.bags.recording import Progress, Recording, open_recording
 from rangefix.files.bags.records import Topic
 from rangefix.fix import Fix
 from rangefix.measurements import Measurements
 from rangefix.messages.convert import PACKAGE, fixes_of
 from rangefix.messages.mapping import PRESETS, RangeMapping
-from rangefix.messages.range_reader import RangeReader, measurements_from
+from rangefix.messages.range_reader import RangeReader, Row, measurements_from
 
 _BATCH_ROWS = 10_000
 _MOST_LISTED = 30
-_FIX_ARRAY = f'{PACKAGE}/msg/FixArray'
 
 
 def read_bag(
@@ -35,12 +36,12 @@ def read_bag(
         topics = _range_topics(recording, mapping)
         readers = {topic: RangeReader(mapping, topic.name, topic.type) for topic in topics}
         rows = (
-            row
+            (row, received)
             for topic, received, message in recording.messages(topics, progress)
             for row in readers[topic].rows(message, received)
         )
         total = 0
-        while batch := measurements_from(list(islice(rows, _BATCH_ROWS))):
+        for batch in on_recorders_clock(_batches(rows), live_latency(recording)):
             # Beyond the microsecond, a float of an epoch time holds only rounding errors.
             batch.time = np.round(batch.time, 6)
             total += len(batch)
@@ -52,13 +53,19 @@ def read_bag(
 def read_fix_bag(path: Path | str) -> Iterator[list[Fix]]:
     """Yield the fixes that a localizer published, or that `write_fix_bag` wrote."""
     with open_recording(Path(path)) as recording:
-        topics = [topic for topic in recording.counts if topic.type == _FIX_ARRAY]
+        topics = [topic for topic in recording.counts if topic.type == FIX_ARRAY]
         names = sorted({topic.name for topic in topics})
         if len(names) != 1:
             found = ', '.join(names) or 'none'
-            raise InputError(f'{path} should hold one topic of type {_FIX_ARRAY}, but has {found}')
+            raise InputError(f'{path} should hold one topic of type {FIX_ARRAY}, but has {found}')
         for _, _, message in recording.messages(topics):
             yield fixes_of(message)
+
+
+def _batches(rows: Iterator[tuple[Row, float]]) -> Iterator[tuple[Measurements, Floats]]:
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        readings, received = zip(*batch, strict=True)
+        yield measurements_from(readings), np.array(received)
 
 
 def _range_topics(recording: Recording, mapping: RangeMapping) -> list[Topic]:

@@ -16,8 +16,9 @@ from rangefix.measurements import Measurements
 Records = NDArray[Any]
 
 READINGS = ('range', 'sigma', 'rssi')
+_NUMBERS = (*READINGS, 'doubt')
 _RECORD = np.dtype(
-    [('time', 'f8'), ('target', 'i4'), ('anchor', 'i4'), *((name, 'f8') for name in READINGS)]
+    [('time', 'f8'), ('target', 'i4'), ('anchor', 'i4'), *((name, 'f8') for name in _NUMBERS)]
 )
 BLOCK_ROWS = 1 << 14
 
@@ -45,7 +46,7 @@ class Spool:
     def append(self, batch: Measurements) -> None:
         """Add rows at the end."""
         records = np.empty(len(batch), _RECORD)
-        for name in ('time', *READINGS):
+        for name in ('time', *_NUMBERS):
             records[name] = getattr(batch, name)
         records['target'] = self._numbered(batch.target)
         records['anchor'] = self._numbered(batch.anchor)
@@ -68,7 +69,7 @@ class Spool:
     def measurements(self, records: Records) -> Measurements:
         """Turn records back into measurements."""
         target, anchor = self.ids[records['target']], self.ids[records['anchor']]
-        readings = {name: records[name].copy() for name in READINGS}
+        readings = {name: records[name].copy() for name in _NUMBERS}
         return Measurements(records['time'].copy(), target, anchor, **readings)
 
     def _numbered(self, ids: Texts) -> Ints:

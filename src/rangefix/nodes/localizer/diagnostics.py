@@ -7,6 +7,7 @@ from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 
 from rangefix.display.summary import describe_model
+from rangefix.engine.stream.clocks.notices import ahead_or_behind
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.fix import Fix, Status
 from rangefix.health import AnchorHealth, Health
@@ -18,7 +19,7 @@ from rangefix.nodes.localizer.range_inputs import RangeInputs
 _log = logging.getLogger(__name__)
 
 _RECENT_S = 5.0
-_CLOCK_OFF_S = 1.0
+_LATE_S = 1.0
 _MOST_NAMED = 10
 
 
@@ -58,7 +59,7 @@ class LocalizerDiagnostics:
         learned = describe_model(self._engine.model)
         summary = 'learned so far' if learned else 'nothing learned yet'
         yield Diagnosis('model', Level.OK, summary, learned)
-        yield from map(_anchor, health.anchors)
+        yield from (_anchor(record, self._pacer.latency_s) for record in health.anchors)
 
     def _input(self, health: Health) -> Diagnosis:
         heard = self._messages.growth(self._inputs.messages)
@@ -137,20 +138,22 @@ def _targets(fixes: Sequence[Fix], left_out: int) -> Diagnosis:
     return Diagnosis('targets', Level.WARN if corrupted or is_stuck else Level.OK, message, values)
 
 
-def _anchor(record: AnchorHealth) -> Diagnosis:
+def _anchor(record: AnchorHealth, latency_s: float) -> Diagnosis:
     values: dict[str, object] = {
         'rate (Hz)': record.rate_hz,
         'loss': record.loss,
         'clock offset (s)': record.clock_offset_s,
+        'clock correction (s)': record.clock_correction_s,
     }
     if record.apparent_position:
         values['seems to be at'] = ', '.join(f'{x:.1f}' for x in record.apparent_position)
     level, message = Level.WARN, str(record.state)
     if record.state == 'suspect':
         message = f'suspect: {record.explanation}'
-    elif abs(record.clock_offset_s) > _CLOCK_OFF_S:
-        side = 'ahead' if record.clock_offset_s > 0 else 'behind'
-        message = f'its clock is {abs(record.clock_offset_s):.1f} s {side}'
+    elif record.state == 'ok' and record.clock_correction_s:
+        message = f'its clock is {ahead_or_behind(-record.clock_correction_s)}, which is corrected'
+    elif record.state == 'ok' and record.clock_offset_s < -max(latency_s, _LATE_S):
+        message = f'its readings come {-record.clock_offset_s:.1f} s late, beyond the latency'
     elif record.state == 'ok':
         level = Level.OK
     return Diagnosis(f'anchor {record.anchor}', level, message, values, record.anchor)

@@ -55,6 +55,8 @@ class Pacer:
         self._moments: deque[_Moment] = deque()
         self._next_laps: list[tuple[Measurements, float, float]] = []
         """What came after a jump back, while the old lap still has fixes to publish."""
+        self._ticks: deque[tuple[float, float]] = deque()
+        """The wall and the clock, back to one latency ago."""
         self._rows_waiting = 0
         self._served = -math.inf
         self._is_idle = True
@@ -80,7 +82,7 @@ class Pacer:
                 self._start_next_lap()
             return True
         if wall - self._held_since > self.latency_s / 2 and not math.isnan(self.clock):
-            self.read_clock(self.clock, wall)  # the clock is paused, or seldom published
+            self._feed_without_a_tick(wall)
         # In a fast replay the latency passes on the clock before the rows can have been delivered.
         settled = (m.clock for m in reversed(self._moments) if m.wall <= wall - self.latency_s)
         horizon = next(settled, None)
@@ -91,6 +93,25 @@ class Pacer:
         """How long, on the clock, the next fixes are overdue."""
         overdue = self.clock - self.latency_s - self._served - 1 / self._engine.settings.rate
         return overdue if 0 < overdue < math.inf else 0.0
+
+    def _feed_without_a_tick(self, wall: float) -> None:
+        """The clock is paused, or seldom published. What is ahead of it waits for its next tick."""
+        rows = Measurements.concatenate(self._held)
+        is_ahead = rows.time > self.clock
+        self._held = [rows[~is_ahead]]
+        self.read_clock(self.clock, wall)
+        self._held, self._rows_held = [rows[is_ahead]], int(is_ahead.sum())
+
+    def _latency_on_the_clock(self, clock: float, wall: float) -> float:
+        if self.max_delay_s:
+            return self.latency_s
+        ticks = self._ticks
+        ticks.append((wall, clock))
+        while len(ticks) > 1 and ticks[1][0] <= wall - self.latency_s:
+            ticks.popleft()
+        if ticks[0][0] > wall - self.latency_s:
+            return math.inf  # too soon to say how fast the clock runs
+        return max(self.latency_s, clock - ticks[0][1])
 
     def _sort_into_laps(self, rows: Measurements, clock: float, wall: float) -> None:
         if not self._next_laps:
@@ -113,9 +134,10 @@ class Pacer:
 
     def _feed(self, rows: Measurements, clock: float, wall: float) -> None:
         earliest = math.inf
+        latency = self._latency_on_the_clock(clock, wall)
         if len(rows):
-            self._engine.add(rows, arrival=clock)
             before = self.clock if self.clock < clock else clock
+            self._engine.add(rows, (before, clock), latency)
             earliest = float(rows.time[rows.time > before - _FURTHEST_BACK_S].min(initial=clock))
         self.clock = clock
         if len(rows) or not self._moments or self._moments[-1].clock != clock:
