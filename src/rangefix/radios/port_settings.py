@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from rangefix.radios.makes import MAKES
 from rangefix.radios.sensniff.protocol import BOOT_CHANNEL
 from rangefix.settings import check_settings, setting
 
@@ -15,7 +16,7 @@ class PortSettings:
         'sensniff',
         str,
         'What is on the port: a sensniff board, which is an anchor, or a DWM1001 tag, a target.',
-        choices=('sensniff', 'dwm1001'),
+        choices=tuple(MAKES),
     )
     channel: int = setting(
         BOOT_CHANNEL, int, "The senders' 802.15.4 channel; 11 to 26 on a CC2538.", low=0, high=255

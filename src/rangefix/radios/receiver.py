@@ -13,6 +13,7 @@ from rangefix.measurements import Measurements
 from rangefix.radios.addresses import AddressBook
 from rangefix.radios.dialogue import QUIET_AFTER_S, Condition, Reading, State
 from rangefix.radios.link_statistics import LinkStatistics, LinkSummary
+from rangefix.radios.makes import MAKES
 from rangefix.radios.port_settings import PortSettings
 from rangefix.radios.serial_port import SerialPort
 
@@ -41,7 +42,7 @@ class Radio:
 
     @property
     def is_tag(self) -> bool:
-        return self.settings.radio == 'dwm1001'
+        return MAKES[self.settings.radio].is_tag
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,9 @@ from pathlib import Path
 
 import serial
 
-from rangefix.radios.dialogue import Condition, Dialogue, Reading, State
-from rangefix.radios.dwm1001 import protocol as dwm1001
-from rangefix.radios.dwm1001.dialogue import Dwm1001Dialogue
+from rangefix.radios.dialogue import Condition, Reading, State
+from rangefix.radios.makes import MAKES
 from rangefix.radios.port_settings import PortSettings
-from rangefix.radios.sensniff import protocol as sensniff
-from rangefix.radios.sensniff.dialogue import SensniffDialogue
 
 _PAUSE_S = 0.05
 _WRITE_TIMEOUT_S = 0.5
@@ -53,9 +50,8 @@ class SerialPort(threading.Thread):
 
     def _open(self) -> serial.Serial:
         settings = self._settings
-        stock_baud = sensniff.BAUD if settings.radio == 'sensniff' else dwm1001.BAUD
         port = serial.Serial(
-            baudrate=settings.baud or stock_baud,
+            baudrate=settings.baud or MAKES[settings.radio].baud,
             timeout=_PAUSE_S,
             write_timeout=_WRITE_TIMEOUT_S,
             exclusive=True,
@@ -75,10 +71,7 @@ class SerialPort(threading.Thread):
 
     def _converse(self, port: serial.Serial) -> None:
         """Each opening gets a new dialogue, so a fragment from before an unplug is dropped."""
-        is_sniffer = self._settings.radio == 'sensniff'
-        dialogue: Dialogue = (
-            SensniffDialogue(self._settings.channel) if is_sniffer else Dwm1001Dialogue()
-        )
+        dialogue = MAKES[self._settings.radio].dialogue(self._settings.channel)
         opened_at, now = time.monotonic(), 0.0
         while not self._stopping.is_set():
             if command := dialogue.to_send(now):
