@@ -158,7 +158,9 @@ def _only_member(content: bytes, name: str) -> Any:
         if len(wanted) != 1:
             raise InputError(f'{name} is a zip archive of {len(wanted)} files; unpack it')
         return archive.open(wanted[0])
-    except (*_DAMAGE, RuntimeError) as error:
+    except InputError:
+        raise
+    except (*_DAMAGE, RuntimeError, ValueError) as error:
         raise InputError(
             f'{name} is a workbook or zip archive that cannot be opened: {error}'
         ) from None

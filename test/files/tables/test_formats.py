@@ -74,6 +74,7 @@ LOGS = {
     'JSON list': json.dumps(OBJECTS, indent=2),
     'JSON list in one line': json.dumps(OBJECTS),
     'JSON list in an object': json.dumps({'readings': OBJECTS}, indent=1),
+    'JSON from a web page': f'```json\n// readings\n{json.dumps(OBJECTS)}\n```\n',
     'JSON rows': json.dumps(SHEET[2:]),
     'JSON by anchor': '{"time": 1.5, "ranges": {"A1": 5.125, "007": 105.5}}\n',
     'JSON with a list a line': '{"header": {"stamp": {"sec": 1, "nanosec": 500000000}}, '
@@ -176,7 +177,17 @@ FEATURES = [
     }
     for name, place in PLACES.items()
 ]
+POINT = '<Placemark><TimeStamp><when>{}</when></TimeStamp><Point><coordinates>{},{}</coordinates>'
+AS_GPSBABEL = (
+    '<Folder><name>boat</name><Folder><name>Points</name>'
+    + ''.join(
+        POINT.format(f'2024-05-01T12:0{minute}:00Z', *place) + '</Point></Placemark>'
+        for minute, place in enumerate(PLACES.values())
+    )
+    + '</Folder></Folder>'
+)
 MAPS = {
+    'kml of points': re.sub('(?s)<Placemark><name>boat.*?</Placemark>', AS_GPSBABEL, KML),
     'gpx': GPX.encode('latin-1'),
     'kml': KML,
     'kmz': zipped({'doc.kml': KML, 'files/icon.png': ''}),
@@ -192,7 +203,7 @@ def test_anchors_from_a_map(tmp_path, kind):
     assert read_anchors(save(tmp_path / 'map', MAPS[kind])) == read_anchors(table)
 
 
-@pytest.mark.parametrize('kind', ['gpx', 'kml'])
+@pytest.mark.parametrize('kind', ['gpx', 'kml', 'kml of points'])
 def test_the_same_map_gives_its_track_as_the_truth(tmp_path, kind):
     anchors = read_anchors(path := save(tmp_path / 'map', MAPS[kind]))
     truth = read_truth(path, anchors.datum)

@@ -27,6 +27,7 @@ def log(tmp_path, header, row, title='', **layout):
         'anchor,N/S,lat,E/W,lon\nA,South,54.3,West,10.1',
         'anchor,lat,lon,lat_dir,lon_dir\nA,54.3,10.1,S,W',
         'anchor,lat,lon,hemisphere\nA,54.3,10.1,SW',
+        'anchor,hemispheres,crew,lat,lon\nA,Southern/Western,two,54.3,10.1',
         'anchor,lat,hem,lon,hem\nA,5418.000,S,01006.000,W',
         'anchor,lat,min,ns,lon,min,ew\nA,54,18,S,10,6,W',
         'anchor,lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec\nA,-54,18,0,-10,6,0',
@@ -75,6 +76,8 @@ def test_one_position_in_many_spellings(tmp_path, caplog, text):
     [
         ('anchor,lat,NS,lon,EW\nA,54.3,N,10.1,O', "'10.1 O' is not a longitude"),
         ('anchor,lat,NS,lon,EW\nA,54.3,N,-10.1,E', 'needs one of E, W or a sign'),
+        ('anchor,lat,lon,lon_sign\nA,54.3,10.1,minus', 'is not a longitude'),
+        ('anchor,lat,lon,hemisphere\nA,54.3,10.1,Nord-Ouest', 'is not a latitude'),
         ('anchor,lat (ED50),lon (ED50)\nA,54.3,10.1', "'ED50' may change"),
         ('anchor,lat,lon,datum\nA,54.3,10.1,OSGB36', 'convert to WGS 84'),
         ('anchor,lat (rad),lon (rad)\nA,0.9,0.1', 'is in rad'),

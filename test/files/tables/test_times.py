@@ -101,6 +101,7 @@ def read(tmp_path, header, *rows, **layout):
         ('date,time (hhmmss.ss)', '20240501,120001.25'),
         ('date,time', '45413,12:00:01.25'),
         ('date,time', '2024-05-01 00:00:00,12:00:01.25'),
+        ('time_local,time_utc', '2024-05-01 14:00:01.25,2024-05-01 12:00:01.25'),
         ('time,timezone', '2024-05-01 14:00:01.25,CEST'),
         ('time,utc_offset', '2024-05-01 17:30:01.25,05:30'),
         ('time,am/pm,tz', '2024-05-01 02:00:01.25,PM,+2'),
@@ -125,6 +126,7 @@ def test_the_header_and_other_columns_have_their_say(tmp_path, caplog, header, r
     ('header', 'row'),
     [
         ('time (local)', '2024-05-01 13:00:01.25'),
+        ('time (GPS)', '2024-05-01 13:00:01.25'),
         ('local_time', '2024-05-01 13:00:01.25'),
         ('time (ship time)', '2024-05-01 13:00:01.25'),
         ('time', '2024-05-01 13:00:01.25 BST'),

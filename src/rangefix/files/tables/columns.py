@@ -38,6 +38,7 @@ ROLES = {
         'id': 'id name label',
     }.items()
 }
+ID_ROLES = ('anchor', 'target', 'id')
 _LONGEST_NAME = 200
 _WIDE_BRACKETS = str.maketrans('（）［］【】', '()[][]')
 _BRACKETED = re.compile(r'[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]')

@@ -4,14 +4,13 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from rangefix.files.tables.columns import Column, key_of, unit_name
+from rangefix.files.tables.columns import ID_ROLES, Column, key_of, unit_name
 from rangefix.files.tables.times.zones import zone_named
 from rangefix.units import LENGTHS, POWERS, Units
 
 Join = tuple[Column, Callable[[str, str], str]]
 """A companion, and how to put one of its cells together with the main one."""
 
-_ID_ROLES = ('anchor', 'target', 'id')
 _HEMISPHERES = {'lat': ('ns', 'north|south'), 'lon': ('ew', 'east|west')}
 _FRACTION_DIGITS = {
     name: digits
@@ -35,7 +34,7 @@ class Companions:
     @property
     def ids(self) -> list[Column]:
         """The columns that say whose row it is."""
-        return [column for column in self._columns if column.role in _ID_ROLES]
+        return [column for column in self._columns if column.role in ID_ROLES]
 
     def of_angle(self, column: Column, axis: str) -> Iterator[Join]:
         """Minutes and seconds of arc, then the hemisphere."""
@@ -47,21 +46,19 @@ class Companions:
                 yield after, _appended
                 last = after
         letters, words = _HEMISPHERES[axis]
-        named = re.compile(rf'({axis}|lng)?\w*{letters}(indicator)?|{axis}\w*(hem\w*|dir\w*|ref)')
+        both = letters + '|' + words.replace('|', '')
+        named = rf'({axis}\w*|lng|hem\w*)?({both})(indicator)?|{axis}\w*(hem\w*|dir\w*|ref|sign)'
         for other in self._others(column):
             key, cells = key_of(other.name), [cell.lower() for cell in self._filled(other)]
-            if not cells or not all(re.fullmatch(r'[a-z/ ]{1,5}', cell) for cell in cells):
-                continue
             is_beside = other.index in (last.index + 1, column.index - 1)
-            fitting = [bool(re.fullmatch(f'[{letters}]|{words}', cell)) for cell in cells]
-            if (is_beside and any(fitting)) or (
-                named.fullmatch(key) and (any(fitting) or len(cells[0]) == 1)
-            ):
+            fits = any(re.fullmatch(f'[{letters}]|{words}', cell) for cell in cells)
+            has_words = not all(map(str.isdigit, cells))  # Digits under "ns" are nanoseconds.
+            if (is_beside and fits) or (re.fullmatch(named, key) and has_words):
                 yield other, partial(_with_hemisphere, words=words)
                 return
-            if re.match('hem|quadrant', key) and any(set(cell) & set(letters) for cell in cells):
+        for other in self._others(column):
+            if re.fullmatch('hem|hemi|hemispheres?|quadrant', key_of(other.name)):
                 yield other, partial(_with_own_letter, letters=letters)
-                return
 
     def of_time(self, column: Column) -> Iterator[Join]:
         """The other parts of a date and time that is spread over several columns."""
@@ -124,7 +121,7 @@ class Companions:
         return next(iter(self._columns[column.index + 1 :]), None)
 
     def _others(self, column: Column) -> list[Column]:
-        return [c for c in self._columns if c.index != column.index and c.role not in _ID_ROLES]
+        return [c for c in self._columns if c.index != column.index and c.role not in ID_ROLES]
 
 
 def _appended(cell: str, rest: str) -> str:
@@ -137,7 +134,9 @@ def _with_hemisphere(cell: str, name: str, words: str) -> str:
 
 
 def _with_own_letter(cell: str, both: str, letters: str) -> str:
-    initials = re.sub('orth|outh|ast|est', '', both.lower())
+    initials = re.sub(r'(?<=[ns])o[ru]th(ern)?|(?<=[ew])[ae]st(ern)?|[ /,-]', '', both.lower())
+    if set(initials) - set('nsew'):
+        return _appended(cell, both)
     return _appended(cell, ''.join(letter for letter in initials if letter in letters))
 
 

@@ -25,10 +25,11 @@ _HARMLESS = _words(
     'a the of in at to is from and or approx approximate raw measured estimated est '
     'filtered corrected calibrated surveyed true mean median avg average optional required '
     'slant decimal unix epoch posix iso iso8601 8601 rfc3339 excel serial time date '
-    'timestamp start boot uptime elapsed relative float int integer number text gps gnss '
+    'timestamp start boot uptime elapsed relative float int integer number text gnss '
     'ros pc host'
 )
 _OF_POSITIONS = _words(
+    'gps '
     'wgs84 wgs 84 etrs89 nad83 epsg 4326 local map grid enu utm zone msl amsl asl sea water '
     'level surface waterline datum ellipsoid ellipsoidal ground floor origin positive '
     'negative pos neg minus plus signed us survey 1σ 1sigma 1-sigma'

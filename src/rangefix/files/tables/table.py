@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rangefix.errors import InputError
 from rangefix.files.atomic import file_and_sheet
-from rangefix.files.tables.columns import ROLES, Column, key_of
+from rangefix.files.tables.columns import ID_ROLES, ROLES, Column, key_of
 from rangefix.files.tables.companions import Companions
 from rangefix.files.tables.dialect import Dialect
 from rangefix.files.tables.formats.choose import open_grid
@@ -87,6 +87,7 @@ class Table:
         """Give the column with the most usual name for the first of `roles` that the table has."""
         for name in chain.from_iterable(ROLES.get(role, [key_of(role)]) for role in roles):
             found = [column for column in self.columns if column.key == name]
+            found = _plainest(found)
             if len(found) > 1 and not _are_parts(found):
                 raise InputError(
                     f'{self.name}: columns {found[0].index + 1} and {found[1].index + 1} are both '
@@ -164,6 +165,15 @@ class Table:
                 f'{self.name}: skipped {self._unreadable:,} unreadable of '
                 f'{self._unreadable + readable:,} rows: {"; ".join(self._examples)}{more}'
             )
+
+
+def _plainest(namesakes: list[Column]) -> list[Column]:
+    """Prefer `time_utc` to `time_local`, `x` to `x_gps`, and `anchor` to `anchor_cable`."""
+    found = [column for column in namesakes if column.remark.lower() in ('', 'utc')]
+    found = [column for column in found if not column.remark] or found
+    if found and found[0].role in ID_ROLES:
+        found = [column for column in found if not column.unit] or found
+    return found or namesakes
 
 
 def _are_parts(columns: list[Column]) -> bool:

@@ -18,6 +18,7 @@ from rangefix.files.unpack import unpacked
 
 _JSON = re.compile(r'\s*(\[\s*)?(\{\s*["}]|\[\s*["\d-])')
 _JSON_LINE = re.compile(r'^(?:[^{\n]{0,40}[>\]] )?\{\s*"', re.MULTILINE)
+_ASIDE = re.compile(r'^[ \t]*(```|//).*', re.MULTILINE)
 _XML = re.compile(r'\s*<(\?xml|!--|!doctype|html|table|(\w+:)?(gpx|kml))', re.IGNORECASE)
 _NOT_READ = {
     r'^\$[A-Z]{5},.*\*[0-9A-F]{2}$': 'a log of NMEA sentences; make GPX of it with gpsbabel',
@@ -52,8 +53,8 @@ def _text_grid(name: str, blocks: Iterator[str], shape: Shape) -> Grid:
     blocks, top = chain([first], blocks), first[:20_000]
     if _XML.match(top):
         return xml_grid(name, blocks, shape)
-    if _JSON.match(top) or len(_JSON_LINE.findall(top)) > top.count('\n') / 2:
-        return json_grid(name, blocks, shape)
+    if _JSON.match(_ASIDE.sub('', top)) or len(_JSON_LINE.findall(top)) > top.count('\n') / 2:
+        return json_grid(name, (_ASIDE.sub('', block) for block in blocks), shape)
     for pattern, what in _NOT_READ.items():
         if re.search(pattern, top, re.MULTILINE):
             raise InputError(f'{name} is {what}')

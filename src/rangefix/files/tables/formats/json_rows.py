@@ -40,7 +40,7 @@ def _has_an_object_a_line(text: str) -> bool:
     """The first line may be a greeting or a fragment, and the last may be cut."""
     lines = [without_stamp(line)[1].rstrip() for line in text.split('\n', 200)[:200]]
     lines = [line for line in lines if line] or ['{']
-    if lines[0].startswith('[') or lines[0] == '{' or (len(lines) == 1 and text[0] == '{'):
+    if lines[0].startswith('[') or lines[0] == '{' or (len(lines) == 1 and text.lstrip()[0] == '{'):
         return False
     return sum(line[0] == '{' and line.rstrip(',')[-1] == '}' for line in lines) >= len(lines) / 2
 

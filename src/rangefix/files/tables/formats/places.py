@@ -91,15 +91,25 @@ def _gpx(root: Element) -> Found:
 
 def _kml(root: Element) -> Found:
     found: Found = {'marks': [], 'track': [], 'outline': []}
+    # GPSBabel and Garmin write a track as a folder that holds a folder of timed points.
+    tracks = {
+        mark: folder
+        for folder in root.iter('Folder')
+        for name in ('Points', 'Track Points')
+        for mark in folder.findall(f'Folder[name="{name}"]/Placemark')
+    }
     for mark in root.iter('Placemark'):
-        known = {'name': (mark.findtext('name') or '').strip()}
-        if when := mark.findtext('TimeStamp/when'):
+        known = {'name': (tracks.get(mark, mark).findtext('name') or '').strip()}
+        if when := mark.findtext('TimeStamp/when') or mark.findtext('TimeSpan/begin'):
             known['time'] = when
         for geometry in mark.iter():
             if geometry.tag not in ('Point', 'LineString', 'LinearRing', 'Track'):
                 continue
             points = [known | point for point in _kml_points(geometry)]
-            kinds: dict[str, Shape] = {'Point': 'marks', 'Track': 'track'}
+            kinds: dict[str, Shape] = {
+                'Point': 'track' if mark in tracks else 'marks',
+                'Track': 'track',
+            }
             found[kinds.get(geometry.tag, 'outline')].append(points)
     return found
 

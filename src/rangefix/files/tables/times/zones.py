@@ -38,7 +38,7 @@ _HOURS = {
     }.items()
     for name in names.split()
 }
-ZONE_WORDS = {*_HOURS, 'bst', 'cst', 'ist', 'ast', 'local', 'lt'} - {'z', 'west'}
+ZONE_WORDS = {*_HOURS, 'bst', 'cst', 'ist', 'ast', 'local', 'lt', 'gps'} - {'z', 'west'}
 """Words that speak of a zone. Those that `zone_named` does not know could mean several."""
 
 _OFFSET = re.compile(r'(?:UTC?|GMT)?\s*([-+−])\s*(\d\d?)(?::?([0-5]\d))?\s*h?', re.IGNORECASE)
