@@ -184,7 +184,9 @@ def test_stamps_and_silence_in_real_time(ros):
 
     ros.until(placed_after_sending, 'fixes of all but the target in the future')
     assert 'stamp of 0' in process.output and 'in the future' in process.output
-    stamps = [seconds(message.header.stamp) for message in messages]
+    ros.until(lambda: sum(bool(message.fixes) for message in messages[:]) > 2, 'more fixes')
+    # While nobody is about, a node that was held up skips the empty ones.
+    stamps = [seconds(message.header.stamp) for message in messages[:] if message.fixes]
     assert set(np.diff(stamps)) == {0.5} and stamps[0] % 0.5 == 0
 
     def clock_complaint():
