@@ -24,8 +24,8 @@ def test_it_follows_the_localizer_of_its_own_namespace(ros):
         DiagnosticStatus(name=f'{namespace}/winch: motor', level=b'\x02', message='jammed')
         for namespace in ('bay', 'harbour')
     ]
-    ros.until(lambda: diagnostics.publish(DiagnosticArray(status=statuses)) or 'jam' in warnings())
-    assert 'The node bay/winch (motor): jammed.' in warnings() and 'harbour' not in warnings()
+    ros.until(lambda: diagnostics.publish(DiagnosticArray(status=statuses)) or 'Jam' in warnings())
+    assert 'Jammed. (bay/winch: motor)' in warnings() and 'harbour' not in warnings()
     assert simulator.stop() == 0
 
 

@@ -40,7 +40,8 @@ def test_on_a_laptop_from_the_first_fix_to_a_restart(ros, open_tab):
     tab.shows('#warnings', 'Anchor A4 is silent.')
     tab.shows('#warnings', 'twin is ambiguous: the anchors are in line.')
     tab.shows('#anchors', '25% lost')
-    assert has_red(tab.colours_at(30, 40)) and not has_red(tab.colours_at(60, 70))
+    ros.until(lambda: has_red(tab.colours_at(30, 40)), 'a red target')  # grey, if fixes are held up
+    assert not has_red(tab.colours_at(60, 70))
     assert not is_blank(tab.colours_at(60 + 12.2, 70, 2)) and is_blank(tab.colours_at(60, 82.2, 2))
     tab.keep_picture('monitor')
 
@@ -73,7 +74,7 @@ def test_on_a_laptop_from_the_first_fix_to_a_restart(ros, open_tab):
     tab.shows('#targets .entry:has-text("good")', 's old')
     feed.is_paused = True
     tab.shows('#banner', 'These positions are')
-    assert not has_red(tab.colours_at(30, 40))
+    ros.until(lambda: not has_red(tab.colours_at(30, 40)), 'a grey target')
     tab.keep_picture('monitor-stale')
 
     monitor.process.stop()

@@ -9,7 +9,7 @@ def test_a_warning_lasts_until_it_is_taken_back_or_its_part_is_gone():
     reports = NodeReports()
     reports.take([('bridge: A1', 2, 'unplugged'), ('bridge: A2', 1, 'quiet')], 0)
     assert list(reports.troubles(1, lambda part: part == 'A2')) == [
-        ('error', 'The node bridge (A1): unplugged.')
+        ('error', 'Unplugged. (bridge: A1)')
     ]
     reports.take([('bridge: A1', 0, 'receiving')], 11)
     assert texts(reports.troubles(11, lambda _: False)) == []

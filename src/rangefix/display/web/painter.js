@@ -96,18 +96,19 @@ class Painter {
     }
     for (const [target, colour] of coloured) {
       const { line, corrupted, dots } = this.#trace(target.track);
-      pen.globalAlpha = opacity * (isFine ? 0.8 : 0.4);
-      this.#stroke(corrupted, colours.red, isFine ? hairline : 8);
-      pen.globalAlpha = opacity * (isFine ? 0.5 : 1);
-      this.#stroke(line, colour, isFine ? hairline : 2);
+      const isFaint = isFine || (targets.length > CROWD && !(target.position && this.view.shows(...target.position)));
+      pen.globalAlpha = opacity * 0.4;
+      this.#stroke(corrupted, colours.red, isFaint ? hairline : 8);
+      pen.globalAlpha = opacity * (isFaint ? 0.35 : 1);
+      this.#stroke(line, colour, isFaint ? hairline : 2);
       this.#fill(dots, colour);
-      if (target.trueTrack) this.#stroke(this.#trace(target.trueTrack).line, colours.ink, hairline);
+      if (target.trueTrack && !isFaint) this.#stroke(this.#trace(target.trueTrack).line, colours.ink, hairline);
     }
     for (const [target, colour] of coloured) this.#ellipse(target, colour, opacity, isFine ? hairline : 1.5);
     pen.globalAlpha = Math.max(opacity, 0.55);
     for (const [target, colour] of coloured) {
       if (target.position && this.view.shows(...target.position, -20)) this.#marker(target, colour, isFine ? 3.5 : 6.5);
-      if (target.truth && !isFine) this.#truth(target);
+      if (target.truth) this.#truth(target);
     }
     pen.globalAlpha = 1;
   }
@@ -172,6 +173,8 @@ class Painter {
 
   #truth({ truth, position, status }) {
     const [left, top] = this.#screen(truth);
+    const isUnderMarker = position && Math.hypot(position[0] - truth[0], position[1] - truth[1]) * this.view.scale < 7;
+    if (isUnderMarker) return;
     this.#stroke(polyline([left - 5, top], [left + 5, top]), this.colours.ink, 1.5);
     this.#stroke(polyline([left, top - 5], [left, top + 5]), this.colours.ink, 1.5);
     if (position && status !== 'no_fix') this.#segment(truth, position, this.colours.ink, 1, [1, 3]);

@@ -55,7 +55,7 @@ class NodeReports:
                 continue
             for part, (_, level, message) in parts.items():
                 if level != Level.OK and not is_told(part):
-                    text = _sentence(f'{_subject(node, part)}: {message or "no reason given"}')
+                    text = _told(node, part, message or 'trouble, with no reason given')
                     yield Trouble('warning' if level == Level.WARN else 'error', text)
 
 
@@ -93,10 +93,12 @@ def _these(names: Sequence[str], singular: str, plural: str) -> str:
     return f'{listing(sorted(names), _MOST_NAMED)} {singular if len(names) == 1 else plural}'
 
 
-def _subject(node: str, part: str) -> str:
+def _told(node: str, part: str, message: str) -> str:
     if part.startswith('anchor '):
-        return f'A{part[1:]}'
-    return f'The node {node}' + (part and f' ({part})')
+        return _sentence(f'A{part[1:]}: {message}')
+    if message.partition(' ')[0].strip(',:').isalpha():  # and not a parameter's name, say
+        message = message[0].upper() + message[1:]
+    return f'{_sentence(message)} ({node}{part and ": "}{part})'
 
 
 def _sentence(text: str) -> str:

@@ -12,6 +12,7 @@ let tracks = new Map();
 let answered = performance.now();
 let wake = () => {};
 
+const preferences = storedPreferences();
 const map = new SiteMap(byId('map'), { onChoose: choose });
 const panels = {
   warnings: new Panel('warnings', { most: 6, none: 'None.', describe: describeWarning }),
@@ -105,6 +106,8 @@ function show() {
   const sought = byId('search').value.trim().toLowerCase();
   const links = state.links.map(({ id }) => id);
 
+  const length = preferences.tracks ?? (targets.length > CROWD ? '60' : '300');
+  if (!byId('tracks').matches(':focus')) byId('tracks').value = length;
   map.show({ anchors, targets: targets.map((target) => ({ ...target, track: drawnTrack(target), links })) });
   showChosen(map.chosen, state);
   panels.warnings.show(warnings.map((warning, id) => ({ ...warning, id })), warnings.length);
@@ -117,7 +120,7 @@ function show() {
 
   const sound = targets.filter((target) => target.status === 'ok' && !target.overdue);
   fill(byId('summary'),
-    state.time !== null && `${clock(state.time)} · ${sound.length} of ${targets.length} ok`,
+    state.time !== null && `${clock(state.time)} · ${targets.length ? `${sound.length} of ${targets.length} ok` : 'no targets'}`,
     corrupted.length && element('span.bad', ` · ${corrupted.length} corrupted`),
     warnings.length && element('span.doubtful', `${state.time === null ? '' : ' · '}${warnings.length} warning${warnings.length > 1 ? 's' : ''}`));
   showFreshness();
@@ -130,7 +133,7 @@ function freshness() {
   }
   if (state.age === null) return ['', 'Waiting', state.source && `Waiting for fixes on ${state.source}`];
   if (state.stale) return ['stale', 'Stale', `These positions are ${duration(state.age)} old.`];
-  return ['live', 'Live', ''];
+  return ['live', state.age * 1000 > OFFLINE_MS ? `Live, ${duration(state.age)} old` : 'Live', ''];
 }
 
 function showFreshness() {
@@ -148,19 +151,27 @@ function setNight(isNight) {
   map.repaint();
 }
 
-/** Reads a preference, after storing it if a value is given. Browsers may refuse storage. */
-function preference(key, value) {
+function prefer(key, value) {
+  preferences[key] = value;
   try {
-    if (value !== undefined) localStorage.setItem(key, value);
-    return localStorage.getItem(key);
+    localStorage.setItem('preferences', JSON.stringify(preferences));
+  } catch { /* the browser refuses storage, so the choice lasts as long as the page */ }
+}
+
+function storedPreferences() {
+  try {
+    return { ...JSON.parse(localStorage.getItem('preferences')) };
   } catch {
-    return value === undefined ? null : String(value);
+    return {};
   }
 }
 
-byId('night').onclick = () => setNight(preference('night', !document.documentElement.matches('.night')) === 'true');
+byId('night').onclick = () => {
+  prefer('night', !preferences.night);
+  setNight(preferences.night);
+};
 byId('tracks').onchange = () => {
-  preference('tracks', byId('tracks').value);
+  prefer('tracks', byId('tracks').value);
   show();
 };
 byId('search').oninput = show;
@@ -170,8 +181,7 @@ document.addEventListener('visibilitychange', () => {
   wake();
 });
 
-setNight(preference('night') === 'true');
-byId('tracks').value = preference('tracks') ?? byId('tracks').value;
+setNight(Boolean(preferences.night));
 map.choose(new URLSearchParams(location.hash.slice(1)).get('target'));
 setInterval(showFreshness, 500);
 poll();
