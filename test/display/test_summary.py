@@ -2,7 +2,7 @@ import pytest
 
 from rangefix import Model
 from rangefix.display.summary import describe_model
-from rangefix.display.text import listing, metres
+from rangefix.display.text import listing, metres, percent
 from rangefix.model import CC2538_DEFAULTS, RangeModel
 
 
@@ -30,3 +30,9 @@ def test_listing(names, text):
 )
 def test_metres(length, text):
     assert metres(length) == text
+
+
+def test_only_none_and_all_are_rounded_to_the_ends():
+    shares = (0, 0.004, 0.5, 0.996, 1 - 1e-15)
+    assert [percent(share) for share in shares] == ['0%', '<1%', '50%', '>99%', '100%']
+    assert percent(0.9996, 1) == '>99.9%'

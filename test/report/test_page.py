@@ -7,8 +7,9 @@ from rangefix import Anchors, Localizer, Measurements, Settings
 from rangefix.engine.stream.replay import replay
 from rangefix.files.truth import Truth
 from rangefix.report.findings import findings
-from rangefix.report.links import link_losses, tally_links
+from rangefix.report.links import tally_links
 from rangefix.report.maps import save_map
+from rangefix.report.outages import target_outages
 from rangefix.report.page import render_page
 from rangefix.report.timeline import anchor_lanes, target_lanes, time_ticks
 from rangefix.report.trial import Trial
@@ -38,7 +39,8 @@ def still_log(places, anchor_ids=IDS, seconds=12):
 
 
 def sentences(trial):
-    return findings(trial, tally_links(trial), None)
+    found = findings(trial, tally_links(trial), target_outages(trial), None)
+    return [finding.text for finding in found]
 
 
 class Page(HTMLParser):
@@ -81,7 +83,7 @@ def test_the_links_show_the_wrong_one_and_the_lossy_ones(troubled):
 
 
 def test_the_timeline_shows_when(troubled):
-    lanes = target_lanes(troubled, ['bad', 'good'])
+    lanes = target_lanes(troubled, ['bad', 'good'], {})
     (spell,) = (bar for bar in lanes['bad'] if bar.state == 'corrupted')
     assert 35 < spell.left < 50
     assert spell.left + spell.width == pytest.approx(100)
@@ -97,12 +99,12 @@ def test_a_dragged_anchor_is_the_first_finding_and_errors_need_a_truth():
 
 
 def test_ids_stay_text_and_the_page_needs_nothing_else():
-    targets = ['<script>alert(1)</script>', '"><img src=x onerror=y>', r'$\frac{a$', '浮标']
+    targets = ['</script><script>alert(1)//', '"><img src=x onerror=y>', r'$\frac{a$', '浮标']
     anchors = ['--></svg><u>', '{{7*7}}', '$x^$', 'a&amp;b', "' onclick='y", 'bell\x07']
     log = still_log({name: (20 * n + 10, 40) for n, name in enumerate(targets)}, anchors, 4)
     page = Page(render_page(trial_of(Anchors(anchors, LAYOUT), log), '<u>', ['<img src=x>']).html)
 
-    assert page.tags.count('script') == 1
+    assert page.tags.count('script') == 2
     assert not {'img', 'u', 'link', 'iframe'} & set(page.tags)
     assert not [name for name, _ in page.attributes if name.startswith('on') or name == 'src']
     assert all(value.startswith('#') for name, value in page.attributes if name.endswith('href'))
@@ -122,15 +124,6 @@ def test_a_run_with_no_position_still_gets_a_page():
     assert 'No target could be located' in html
     assert 'Nothing was ever heard from A2, A3, A4, A5 and A6.' in html
     assert 'Nothing could be compared with the truth' in html
-
-
-def test_loss_is_estimated_from_jittery_stamps():
-    rng = np.random.default_rng(0)
-    sent = np.arange(2000) * 0.25 + rng.normal(0, 0.01, 2000)
-    losses = [0.3, 0.6, 1.0]
-    assert link_losses([sent[rng.random(2000) > p] for p in losses]) == pytest.approx(
-        losses, abs=0.03
-    )
 
 
 def test_dates_get_round_clock_times():

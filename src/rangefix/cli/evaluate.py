@@ -71,7 +71,7 @@ def evaluate(
     if as_json:
         print(json.dumps({**_without_nan(asdict(score)), 'failures': failures}, indent=2))
     else:
-        print(as_lines(describe_score(score)))
+        print(as_lines(describe_score(score, while_heard=heard is not None)))
     if score.scored and score.never_located:
         say(
             f'in the truth, but never located: {listing(score.never_located)}',

@@ -1,8 +1,11 @@
 """Lengths, times, lists and tables as plain text."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timezone
 
 from rangefix.files.ids import printable
+
+_DATES_S = (1e8, 1e11)
 
 
 def as_lines(description: Mapping[str, str]) -> str:
@@ -24,10 +27,29 @@ def metres(length: float, sign: str = '-') -> str:
     return f'{round(length, decimals) + 0.0:{sign},.{decimals}f} m'
 
 
+def percent(share: float, decimals: int = 0) -> str:
+    """Format a share. Only none and all are rounded to 0% and 100%."""
+    step, share = 10.0 ** -(2 + decimals), round(share, 9)
+    if 0 < share <= step / 2:
+        return f'<{step:.{decimals}%}'
+    return f'>{1 - step:.{decimals}%}' if 1 - step / 2 <= share < 1 else f'{share:.{decimals}%}'
+
+
 def duration(seconds: float) -> str:
     if seconds < 180:
         return f'{seconds:.0f} s'
     return f'{seconds / 60:.0f} min' if seconds < 3 * 3600 else f'{seconds / 3600:.1f} h'
+
+
+def is_date(time: float) -> bool:
+    return _DATES_S[0] < time < _DATES_S[1]
+
+
+def clock(time: float, form: str = '%H:%M:%S') -> str:
+    """A stamp as one would look it up: the time of day in UTC, or else the log's own seconds."""
+    if is_date(time):
+        return datetime.fromtimestamp(time, timezone.utc).strftime(form)
+    return f'{round(time, 1):,.10g} s'
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

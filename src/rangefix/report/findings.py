@@ -1,28 +1,42 @@
 """What went wrong in a run, in plain sentences."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from rangefix.display.text import duration, listing, metres
+from rangefix.display.text import clock, duration, listing, metres, percent
 from rangefix.report.advice import poor_fit
 from rangefix.report.links import Links, median_or_nan
-from rangefix.report.trial import Trial, clock
-from rangefix.score.fix_table import stretches
-from rangefix.score.scoring import Score, why_nothing_scored
+from rangefix.report.outages import Outage, common_outages
+from rangefix.report.trial import Trial
+from rangefix.score.fix_table import natural, stretches
+from rangefix.score.scoring import Score, error_vectors, why_nothing_scored
 
 _HEAVY_LOSS = 0.2
 _NOTABLE_SHARE = 0.02
 _NOTABLE_SCALE = 0.01
+_WILD = 5  # times the usual error or ellipse
 _MOST_IN_DETAIL = 3
 
 
-def findings(trial: Trial, links: Links, score: Score | None) -> list[str]:
+class Finding(NamedTuple):
+    """A sentence, and what the map should show with it."""
+
+    text: str
+    time: float | None = None
+    target: str | None = None
+
+
+def findings(
+    trial: Trial, links: Links, outages: Mapping[str, list[Outage]], score: Score | None
+) -> list[Finding]:
     """Return the problems, gravest first."""
-    return [
+    found = [
         *_without_position(trial),
         *_poor_fit(trial),
+        *_outages(trial, outages),
         *_suspect_anchors(trial),
         *_silent_anchors(trial, links),
         *_corrupted_nodes(trial),
@@ -32,6 +46,7 @@ def findings(trial: Trial, links: Links, score: Score | None) -> list[str]:
         *_dropped(trial),
         *(_against_truth(trial, score) if score else ()),
     ]
+    return [Finding(one) if isinstance(one, str) else one for one in found]
 
 
 def counted(count: int, noun: str) -> str:
@@ -49,8 +64,8 @@ def _without_position(trial: Trial) -> Iterator[str]:
     elif lost:
         rows = np.concatenate([trial.tracks[target] for target in lost])
         yield f'There was never a position for {listing(lost)}{_commonest(fixes.reason[rows])}.'
-    elif (share := np.mean(~placed)) >= _NOTABLE_SHARE:
-        yield f'{share:.0%} of the fixes have no position{_commonest(fixes.reason[~placed])}.'
+    elif (share := float(np.mean(~placed))) >= _NOTABLE_SHARE:
+        yield f'{percent(share)} of the fixes have no position{_commonest(fixes.reason[~placed])}.'
 
 
 def _poor_fit(trial: Trial) -> Iterator[str]:
@@ -58,16 +73,48 @@ def _poor_fit(trial: Trial) -> Iterator[str]:
         yield f'{advice.capitalize()}.'
 
 
-def _suspect_anchors(trial: Trial) -> Iterator[str]:
-    suspects = list(trial.suspects.items())
-    for anchor, (first, last, record) in suspects[:_MOST_IN_DETAIL]:
-        until = 'on' if last == trial.span[1] else f'to {clock(last)}'
-        when = '' if trial.is_static else f' from about {clock(first)} {until}'
-        yield f'Anchor {anchor} was suspect{when}: {record.explanation}'.rstrip('.') + (
-            '' if record.explanation.endswith('?') else '.'
+def _outages(trial: Trial, by_target: Mapping[str, list[Outage]]) -> Iterator[Finding]:
+    """An outage that all share is told once. Some slack is for readings lost around it."""
+    common = common_outages(trial) if len(trial.tracks) > 1 else []
+    told: list[tuple[str | None, Outage]] = [(None, outage) for outage in common]
+    for target, outages in by_target.items():
+        for own in outages:
+            shared_s = sum(max(min(own.end, c.end) - max(own.start, c.start), 0) for c in common)
+            if own.end - own.start - shared_s > trial.patience_s(target) or not shared_s:
+                told.append((target, own))
+    told.sort(key=lambda entry: entry[1].start - entry[1].end)
+    for whose, (start, end, is_final) in told[:_MOST_IN_DETAIL]:
+        when = f'from {clock(start)} to {"the end" if is_final else clock(end)}'
+        text = (
+            f'Nothing was heard from {whose or "any target"} for {duration(end - start)}, {when}.'
         )
+        yield Finding(text, (start + end) / 2, whose)
+    if rest := told[_MOST_IN_DETAIL:]:
+        total = duration(sum(outage.end - outage.start for _, outage in rest))
+        names = list(dict.fromkeys(whose or 'all targets' for whose, _ in rest))
+        yield Finding(
+            f'{counted(len(rest), "shorter outage")}, of {listing(names, 3)}, took {total} more.'
+        )
+
+
+def _suspect_anchors(trial: Trial) -> Iterator[Finding | str]:
+    suspects = list(trial.suspects.items())
+    for anchor, suspicion in suspects[:_MOST_IN_DETAIL]:
+        spells, why = suspicion.spells, suspicion.explanation.rstrip('.')
+        until = 'on' if spells[-1][1] == trial.span[1] else f'to {clock(spells[-1][1])}'
+        when = f' from about {clock(spells[0][0])} {until}' + ', with breaks' * (len(spells) > 1)
+        text = f'Anchor {anchor} was suspect{"" if trial.is_static else when}: {why}'
+        yield Finding(text if why.endswith('?') else f'{text}.', suspicion.said_at)
     if others := [anchor for anchor, _ in suspects[_MOST_IN_DETAIL:]]:
         yield f'Also suspect: {listing(others)}.'
+    if trial.misled.any():
+        misled = trial.fixes[trial.misled]
+        blamed = listing(sorted(set().union(*misled.rejected), key=natural), 3)
+        names = listing(sorted(set(misled.target), key=natural))
+        yield (
+            f'Readings from {blamed} alone put {names} on the corrupted list. '
+            'That is not counted against them here.'
+        )
 
 
 def _silent_anchors(trial: Trial, links: Links) -> Iterator[str]:
@@ -81,30 +128,32 @@ def _silent_anchors(trial: Trial, links: Links) -> Iterator[str]:
         yield f'{counted(len(fell), "anchor")} fell silent early: {listing(fell, _MOST_IN_DETAIL)}.'
 
 
-def _corrupted_nodes(trial: Trial) -> Iterator[str]:
-    corrupted = [t for t, rows in trial.tracks.items() if trial.fixes.corrupted[rows].any()]
+def _corrupted_nodes(trial: Trial) -> Iterator[Finding]:
+    corrupted = [t for t, rows in trial.tracks.items() if trial.corrupted[rows].any()]
     if not corrupted:
         return
-    worst = _corruption_of(trial, corrupted[0])
-    if len(corrupted) == 1:
-        yield f'{corrupted[0]} was corrupted{worst}.'
-        return
+    worst, rows = corrupted[0], trial.tracks[corrupted[0]]
     lead = f'{len(corrupted):,} of the {len(trial.tracks):,} targets were corrupted'
-    if trial.is_static:
-        yield f'{lead}: {listing(corrupted)}.'
+    if len(corrupted) == 1:
+        text = f'{worst} was corrupted{_corruption_of(trial, worst)}.'
+    elif trial.is_static:
+        text = f'{lead}: {listing(corrupted)}.'
     else:
-        yield f'{lead} at some time: {listing(corrupted)}. Worst was {corrupted[0]},{worst}.'
+        how = _corruption_of(trial, worst)
+        text = f'{lead} at some time: {listing(corrupted)}. Worst was {worst},{how}.'
+    times = trial.fixes.time[rows][trial.corrupted[rows]]
+    yield Finding(text, times[len(times) // 2], worst)
 
 
 def _corruption_of(trial: Trial, target: str) -> str:
-    track = trial.fixes[trial.tracks[target]]
-    blamed = Counter(name for names in track.rejected[track.corrupted] for name in names)
+    track, corrupted = trial.fixes[trial.tracks[target]], trial.corrupted[trial.tracks[target]]
+    blamed = Counter(name for names in track.rejected[corrupted] for name in names)
     most = max(blamed.values(), default=0)
     names = [name for name, count in blamed.most_common() if count >= most / 4]
     cause = f', with wrong readings from {listing(names, 3)}' if names else ''
     if trial.is_static:
         return cause
-    spells = [(track.time[a], track.time[b - 1]) for a, b in stretches(track.corrupted)]
+    spells = [(track.time[a], track.time[b - 1]) for a, b in stretches(corrupted)]
     if len(spells) == 1:
         return f' from {clock(spells[0][0])} to {clock(spells[0][1])}{cause}'
     total = duration(sum(end - start for start, end in spells))
@@ -113,15 +162,16 @@ def _corruption_of(trial: Trial, target: str) -> str:
 
 def _doubtful_fixes(trial: Trial) -> Iterator[str]:
     meanings = {
-        'ambiguous': 'another position fitted about as well',
-        'coasting': 'nothing had been heard lately, so the position is a prediction',
+        'ambiguous': ': another position fitted about as well',
+        'coasting': ': nothing had been heard lately, so the position is a prediction',
     }
     for status, meaning in meanings.items():
         affected = trial.fixes.status == status
         if affected.any() and affected.mean() >= _NOTABLE_SHARE:
             names = [name for name, _ in Counter(trial.fixes.target[affected]).most_common()]
             whose = f', those of {listing(names, 3)},' if len(trial.tracks) > len(names) else ''
-            yield f'{affected.mean():.0%} of the fixes{whose} were {status}: {meaning}.'
+            why = _commonest(trial.fixes.reason[affected]) or meaning
+            yield f'{percent(affected.mean())} of the fixes{whose} were {status}{why}.'
 
 
 def _loss(trial: Trial, links: Links) -> Iterator[str]:
@@ -149,7 +199,7 @@ def _dropped(trial: Trial) -> Iterator[str]:
         yield f'{counted(total, "reading")} could not be used: {causes}.'
 
 
-def _against_truth(trial: Trial, score: Score) -> Iterator[str]:
+def _against_truth(trial: Trial, score: Score) -> Iterator[Finding | str]:
     if trial.truth and not score.scored:
         cause = why_nothing_scored(trial.fixes, trial.truth)
         yield f'Nothing could be compared with the truth: {cause}.'
@@ -158,6 +208,15 @@ def _against_truth(trial: Trial, score: Score) -> Iterator[str]:
             f'The ellipses were too small: only {score.coverage:.0%} of them hold the truth. '
             f'The median error was {metres(score.median_m)}.'
         )
+    if trial.truth and score.worst_m > _WILD * max(score.median_m, score.ellipse_m):
+        fixes = trial.fixes
+        row = np.nanargmax(np.linalg.norm(error_vectors(fixes, trial.truth), axis=1))
+        when = '' if trial.is_static else f' at {clock(fixes.time[row])}'
+        text = (
+            f'The worst error was {metres(score.worst_m)}, of {fixes.target[row]}{when}. '
+            f'That fix was marked {fixes.status[row]}.'
+        )
+        yield Finding(text, fixes.time[row], fixes.target[row])
     if (found := score.identification) and found.spells_found < found.spells:
         missed = found.spells - found.spells_found
         yield f'{missed} of the {counted(found.spells, "spell")} of corruption went unnoticed.'
@@ -165,4 +224,7 @@ def _against_truth(trial: Trial, score: Score) -> Iterator[str]:
 
 def _commonest(reasons: np.ndarray) -> str:
     common = Counter(filter(None, reasons)).most_common(1)
-    return f': {common[0][0]}' if common else ''
+    if not common:
+        return ''
+    reason, count = common[0]
+    return f': {reason}' if 2 * count > len(reasons) else f', some because {reason}'

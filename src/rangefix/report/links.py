@@ -10,10 +10,7 @@ from rangefix.engine.model.sensor import RssiSensor
 from rangefix.files.truth import Truth
 from rangefix.model import CC2538_DEFAULTS, RangeModel
 from rangefix.report.trial import Trial
-from rangefix.score.fix_table import rows_by_id
 from rangefix.score.true_tracks import true_positions
-
-_FEWEST_GAPS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,30 +45,15 @@ def tally_links(trial: Trial) -> Links:
     )
     np.fmax.at(links.last_heard, anchor[anchor >= 0], log.time[anchor >= 0])
 
-    readings = rows_by_id(log.target)
     for row, (target, fix_rows) in enumerate(trial.tracks.items()):
-        own = readings.get(target, np.empty(0, dtype=int))
-        by_anchor = [own[anchor[own] == column] for column in range(len(numbers))]
+        by_anchor = trial.link_rows[target]
         links.heard[row] = [len(rows) for rows in by_anchor]
-        links.loss[row] = link_losses([np.unique(log.time[rows]) for rows in by_anchor])
+        links.loss[row] = trial.schedules[target].losses(trial.link_stamps[target])
         for unit, values in residuals.items():
             links.residuals[unit][row] = [median_or_nan(values[rows]) for rows in by_anchor]
         rejections = Counter(name for names in trial.fixes.rejected[fix_rows] for name in names)
         links.rejected[row] = [rejections[name] / len(fix_rows) for name in numbers]
     return links
-
-
-def link_losses(stamps: list[Floats]) -> Floats:
-    """Estimate the share that each anchor missed of one target's packets.
-
-    Logs have no sequence numbers. The shortest usual gap on a link is taken as the sending period.
-    """
-    gaps = np.concatenate([np.empty(0), *map(np.diff, stamps)])
-    if len(gaps) < _FEWEST_GAPS:
-        return np.full(len(stamps), np.nan)
-    period = np.median(gaps[gaps < 1.5 * np.quantile(gaps, 0.25)])
-    sent = np.ptp(np.concatenate(stamps)) / period + 1
-    return np.clip(1 - np.array([len(times) for times in stamps]) / sent, 0.0, 1.0)
 
 
 def median_or_nan(values: Floats) -> float:

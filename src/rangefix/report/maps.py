@@ -1,6 +1,6 @@
-"""The map of a run: anchors, tracks, ellipses and corrupted stretches."""
+"""A still picture of a run: anchors, tracks, ellipses and corrupted stretches."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +12,13 @@ from matplotlib.patches import Patch
 from rangefix.anchors import Anchors
 from rangefix.arrays import Floats, Ints
 from rangefix.display import figures
-from rangefix.display.figures import AMBER, BLUE, INK, MUTED, RED, TRACK_COLOURS, label
+from rangefix.display.figures import BLUE, INK, MUTED, RED, TRACK_COLOURS, label
 from rangefix.files.truth import Truth
 from rangefix.fix import Fix
-from rangefix.health import AnchorHealth
 from rangefix.score.fix_table import FixTable, natural, rows_by_id
 from rangefix.score.true_tracks import truth_rows
 
-MOST_TRACKS = 300
-
+_MOST_TRACKS = 300
 _MOST_LABELS = 30
 _POINT_BUDGET = 60_000
 _ELLIPSE_BUDGET = 24
@@ -36,64 +34,52 @@ def save_map(
 ) -> None:
     """Save the map as a picture, in the format that the name ends in."""
     with figures.new_figure(8.5, 8) as figure:
-        draw_map(figure, anchors, FixTable.of(fixes), truth)
+        _draw_map(figure, anchors, FixTable.of(fixes), truth)
         figure.axes[0].set_title(title)
         figures.save_figure(figure, path)
 
 
-def draw_map(
-    figure: Figure,
-    anchors: Anchors,
-    fixes: FixTable,
-    truth: Truth | None = None,
-    health: Sequence[AnchorHealth] = (),
-) -> list[str]:
-    """Return the targets drawn. In SVG, the ids of the nth one's parts start with `track-n-`."""
+def _draw_map(figure: Figure, anchors: Anchors, fixes: FixTable, truth: Truth | None) -> None:
     axes = figure.add_subplot(xlabel='east (m)', ylabel='north (m)')
     fixes = fixes[fixes.placed]
     tracks = rows_by_id(fixes.target)
     shown = sorted(tracks, key=lambda target: not fixes.corrupted[tracks[target]].any())
-    shown = sorted(shown[:MOST_TRACKS], key=natural)
+    shown = sorted(shown[:_MOST_TRACKS], key=natural)
     true_tracks = truth_rows(truth) if truth else {}
     most_points = _POINT_BUDGET // max(len(shown), 10)
 
     for number, target in enumerate(shown):
-        name = f'track-{number}'
         colour = TRACK_COLOURS[number % len(TRACK_COLOURS)]
-        track = fixes[_thinned(tracks[target], most_points)]
+        track = fixes[thinned(tracks[target], most_points)]
         if truth and target in true_tracks:
-            _draw_truth(
-                axes, truth.position[_thinned(true_tracks[target], most_points)], track, name
-            )
-        _draw_track(axes, track, colour, name, max(1, _ELLIPSE_BUDGET // len(shown)))
+            _draw_truth(axes, truth.position[thinned(true_tracks[target], most_points)], track)
+        _draw_track(axes, track, colour, max(1, _ELLIPSE_BUDGET // len(shown)))
         if len(shown) <= _MOST_LABELS:
-            _name(axes, target, track.position[-1], colour, gid=f'{name}-label')
+            _name(axes, target, track.position[-1], colour)
 
-    _draw_anchors(axes, anchors, health)
+    _draw_anchors(axes, anchors)
     _frame(axes, anchors, fixes)
-    _legend(figure, fixes, truth is not None, health)
+    _legend(figure, fixes, truth is not None)
     if len(shown) < len(tracks):
         axes.set_title(f'{len(shown)} of {len(tracks):,} targets shown', loc='right', color=MUTED)
-    return shown
 
 
-def _draw_truth(axes: Axes, positions: Floats, track: FixTable, name: str) -> None:
+def _draw_truth(axes: Axes, positions: Floats, track: FixTable) -> None:
     """Draw the true path, or a cross that is tied to the last fix where the target stays put."""
     points, marker = positions[:, :2], ''
     if np.ptp(points, axis=0).max() == 0:
         points, marker = np.array([points[0], track.position[-1, :2]]), '+'
-    (line,) = axes.plot(*points.T, color=INK, lw=0.6, marker=marker, markevery=[0], zorder=3)
-    line.set_gid(f'{name}-truth')
+    axes.plot(*points.T, color=INK, lw=0.6, marker=marker, markevery=[0], zorder=3)
 
 
-def _draw_track(axes: Axes, track: FixTable, colour: str, name: str, ellipses: int) -> None:
+def _draw_track(axes: Axes, track: FixTable, colour: str, ellipses: int) -> None:
     x, y = track.position[:, :2].T
     # An ambiguous fix may be a mirror image far away, so no line leads to it.
     ambiguous = track.status == 'ambiguous'
     path = np.where(ambiguous, np.nan, [x, y])
-    axes.plot(*path, '-o', color=colour, ms=4, markevery=[-1], zorder=2.5, gid=f'{name}-path')
+    axes.plot(*path, '-o', color=colour, ms=4, markevery=[-1], zorder=2.5)
     if ambiguous.any():
-        axes.plot(x[ambiguous], y[ambiguous], 'x', color=colour, ms=3.5, gid=f'{name}-ambiguous')
+        axes.plot(x[ambiguous], y[ambiguous], 'x', color=colour, ms=3.5)
     if track.corrupted.any():
         axes.plot(
             *np.where(track.corrupted & (~ambiguous | (len(x) == 1)), [x, y], np.nan),
@@ -105,10 +91,9 @@ def _draw_track(axes: Axes, track: FixTable, colour: str, name: str, ellipses: i
             markevery=np.flatnonzero(np.diff(track.corrupted, prepend=False) & track.corrupted),
             alpha=0.45,
             solid_capstyle='round',
-            gid=f'{name}-corrupted',
         )
     chosen = track[np.unique(np.linspace(len(track) - 1, 0, ellipses, endpoint=False).astype(int))]
-    axes.plot(*_outlines(chosen), color=colour, lw=0.8, alpha=0.8, gid=f'{name}-ellipses')
+    axes.plot(*_outlines(chosen), color=colour, lw=0.8, alpha=0.8)
 
 
 def _outlines(fixes: FixTable) -> tuple[Floats, Floats]:
@@ -122,17 +107,12 @@ def _outlines(fixes: FixTable) -> tuple[Floats, Floats]:
     )
 
 
-def _draw_anchors(axes: Axes, anchors: Anchors, health: Sequence[AnchorHealth]) -> None:
-    suspects = {record.anchor: record for record in health if record.state == 'suspect'}
-    colours = [AMBER if anchor in suspects else INK for anchor in anchors.ids]
+def _draw_anchors(axes: Axes, anchors: Anchors) -> None:
     east, north = anchors.positions[:, :2].T
-    axes.scatter(east, north, 70, colours, marker='^', ec='white', zorder=4)
-    for anchor, position, colour in zip(anchors.ids, anchors.positions, colours, strict=True):
-        if len(anchors) <= _MOST_LABELS or anchor in suspects:
-            _name(axes, anchor, position, colour, fontweight='bold')
-        if anchor in suspects and (apparent := suspects[anchor].apparent_position):
-            x, y = np.array([position[:2], apparent[:2]]).T
-            axes.plot(x, y, ':^', color=AMBER, ms=8, mfc='white', markevery=[1], zorder=3.5)
+    axes.scatter(east, north, 70, INK, marker='^', ec='white', zorder=4)
+    if len(anchors) <= _MOST_LABELS:
+        for anchor, position in zip(anchors.ids, anchors.positions, strict=True):
+            _name(axes, anchor, position, INK, fontweight='bold')
 
 
 def _name(axes: Axes, text: str, position: Floats, colour: str, **style: str) -> None:
@@ -143,7 +123,15 @@ def _name(axes: Axes, text: str, position: Floats, colour: str, **style: str) ->
 
 
 def _frame(axes: Axes, anchors: Anchors, fixes: FixTable) -> None:
-    """Show the anchors and the tracks, but not a few wild fixes or a huge ellipse."""
+    low, high = extent(anchors, fixes)
+    margin = 0.03 * (high - low).max() or 1.0
+    axes.ignore_existing_data_limits = True
+    axes.update_datalim([low - margin, high + margin])
+    axes.set_aspect('equal', adjustable='datalim')
+
+
+def extent(anchors: Anchors, fixes: FixTable) -> Floats:
+    """Two corners around the anchors and the placed fixes, but not a few wild ones."""
     points = anchors.positions[:, :2]
     if len(fixes):
         level = fixes.position[:, :2]
@@ -151,21 +139,13 @@ def _frame(axes: Axes, anchors: Anchors, fixes: FixTable) -> None:
         slack = (high - low).max() / 2
         near = np.all((level >= low - slack) & (level <= high + slack), axis=1)
         points = np.vstack([points, level[near]])
-    if len(points):
-        margin = 0.03 * np.ptp(points, axis=0).max() or 1.0
-        axes.ignore_existing_data_limits = True
-        axes.update_datalim([points.min(axis=0) - margin, points.max(axis=0) + margin])
-    axes.set_aspect('equal', adjustable='datalim')
+    return np.array([points.min(axis=0), points.max(axis=0)]) if len(points) else np.zeros((2, 2))
 
 
-def _legend(
-    figure: Figure, fixes: FixTable, has_truth: bool, health: Sequence[AnchorHealth]
-) -> None:
-    suspect = any(record.state == 'suspect' for record in health)
+def _legend(figure: Figure, fixes: FixTable, has_truth: bool) -> None:
     ambiguous = bool(np.any(fixes.status == 'ambiguous'))
     entries = [
         (True, Line2D([], [], color=INK, marker='^', ls='', label='anchor')),
-        (suspect, Line2D([], [], color=AMBER, marker='^', ls='', label='suspect anchor')),
         (True, Line2D([], [], color=BLUE, marker='o', ms=4, label='track and last fix')),
         (True, Patch(ec=BLUE, fc='none', lw=0.8, label='95% ellipse')),
         (fixes.corrupted.any(), Line2D([], [], color=RED, lw=7, alpha=0.45, label='corrupted')),
@@ -178,5 +158,5 @@ def _legend(
     )
 
 
-def _thinned(rows: Ints, most: int) -> Ints:
+def thinned(rows: Ints, most: int) -> Ints:
     return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)]

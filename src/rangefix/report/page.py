@@ -1,7 +1,7 @@
 """The report: one HTML page that needs nothing else."""
 
 from collections.abc import Sequence
-from importlib.resources import files
+from itertools import chain
 from typing import Any, NamedTuple
 
 import jinja2
@@ -9,19 +9,22 @@ import numpy as np
 from markupsafe import Markup
 
 from rangefix.arrays import Floats
-from rangefix.display import figures
+from rangefix.display import figures, web
 from rangefix.display.summary import describe_model
-from rangefix.display.text import duration, metres
+from rangefix.display.text import clock, duration, is_date, metres, percent
 from rangefix.files.ids import printable
 from rangefix.report import tables, timeline
 from rangefix.report.error_plot import draw_errors
 from rangefix.report.findings import counted, findings
 from rangefix.report.links import median_or_nan, tally_links
-from rangefix.report.maps import MOST_TRACKS, draw_map
-from rangefix.report.trial import Trial, clock, is_date
-from rangefix.score.scoring import Score, error_vectors, score_fixes
-from rangefix.score.verdict import describe_score
+from rangefix.report.map_data import map_data
+from rangefix.report.outages import Outage, target_outages
+from rangefix.report.trial import Trial
+from rangefix.score.fix_table import natural
+from rangefix.score.scoring import Score, availability, error_vectors, score_fixes
+from rangefix.score.verdict import WHILE_HEARD, describe_score
 
+_MOST_TARGETS = 300
 _MOST_CELLS = 10_000
 
 
@@ -33,13 +36,15 @@ class Page(NamedTuple):
 def render_page(trial: Trial, title: str, warnings: Sequence[str] = ()) -> Page:
     """Return the page. `warnings` are those that reading and running the log gave."""
     links = tally_links(trial)
-    score = score_fixes(trial.fixes, trial.truth, log=trial.log) if trial.truth else None
+    score = score_fixes(trial.fixes, trial.truth) if trial.truth else None
     errors = None
     if trial.truth and score and score.scored:
         errors = np.linalg.norm(error_vectors(trial.fixes, trial.truth), axis=1)
-    targets = list(trial.tracks)[:MOST_TRACKS]
+    targets = list(trial.tracks)[:_MOST_TARGETS]
     grid_rows = min(len(targets), _MOST_CELLS // max(len(trial.anchors), 1))
-    problems = findings(trial, links, score)
+    outages = target_outages(trial)
+    problems = findings(trial, links, outages, score)
+    mapped = list(dict.fromkeys([*targets, *(one.target for one in problems if one.target)]))
     html = _template().render(
         title=title,
         trial=trial,
@@ -49,24 +54,24 @@ def render_page(trial: Trial, title: str, warnings: Sequence[str] = ()) -> Page:
         warnings=[w for w in warnings if not any(repr(anchor) in w for anchor in trial.suspects)],
         headlines=_headlines(trial, score),
         targets=targets,
-        **_map(trial),
-        **_timeline(trial, targets),
+        track_numbers={target: number for number, target in enumerate(mapped)},
+        menu=sorted(mapped, key=natural),
+        run=map_data(trial, mapped),
+        **_timeline(trial, targets, outages),
         grids=tables.link_grids(links, grid_rows),
         grid_targets=targets[:grid_rows],
         anchor_rows=tables.anchor_rows(trial, links),
         target_rows=tables.target_rows(trial, links, errors, len(targets)),
         learned=describe_model(trial.model),
-        scores=describe_score(score) if score else {},
+        scores=_scores(trial, score) if score else {},
         error_plot=None if errors is None else _error_plot(trial, errors),
     )
-    return Page(html, problems)
+    return Page(html, [finding.text for finding in problems])
 
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(
-            lambda name: (files(__package__) / name).read_text(encoding='utf-8')
-        ),
+        loader=jinja2.FunctionLoader(lambda name: web.read_asset(name, __package__)),
         autoescape=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
         undefined=jinja2.StrictUndefined,
@@ -74,6 +79,13 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters['short'] = figures.label
+    environment.policies['json.dumps_kwargs'] = {'separators': (',', ':'), 'allow_nan': False}
+    for name, shared, own in (
+        ('style', [web.STYLE], 'page.css'),
+        ('script', web.SCRIPTS, 'page.js'),
+    ):
+        parts = [*map(web.read_asset, shared), web.read_asset(own, __package__)]
+        environment.globals[name] = Markup('\n'.join(parts))
     return environment.get_template('page.html')
 
 
@@ -93,9 +105,10 @@ def _headlines(trial: Trial, score: Score | None) -> dict[str, str]:
     fixes = trial.fixes
     if not len(fixes):
         return {}
-    corrupted = len(set(fixes.target[fixes.corrupted]))
+    corrupted = len(set(fixes.target[trial.corrupted]))
+    sound = 'of the fixes are ok' if trial.is_static else 'of the time with an ok fix'
     lines = {
-        'of the fixes are ok': f'{np.mean(fixes.status == "ok"):.0%}',
+        sound: percent(trial.share_of_time(fixes.status == 'ok')),
         'targets ever corrupted': f'{corrupted:,} of {len(trial.tracks):,}',
         'anchors ever suspect': f'{len(trial.suspects)} of {len(trial.anchors)}',
     }
@@ -103,27 +116,33 @@ def _headlines(trial: Trial, score: Score | None) -> dict[str, str]:
         lines['median 95% ellipse'] = f'± {metres(ellipse)}'
     if score and score.scored:
         lines['median error'] = metres(score.median_m)
+        lines['worst error'] = metres(score.worst_m)
     return lines
 
 
-def _map(trial: Trial) -> dict[str, Any]:
-    suspects = [record for _, _, record in trial.suspects.values()]
-    with figures.new_figure(11, 7.6) as figure:
-        drawn = draw_map(figure, trial.anchors, trial.fixes, trial.truth, suspects)
-        return {
-            'map': Markup(figures.svg_element(figure)),
-            'track_numbers': {target: number for number, target in enumerate(drawn)},
-        }
+def _scores(trial: Trial, score: Score) -> dict[str, str]:
+    lines = describe_score(score)
+    if trial.truth and not trial.is_static:
+        heard = percent(availability(trial.fixes, trial.truth, trial.log), 1)
+        lines['availability'] += f' of all seconds, and {heard}{WHILE_HEARD}'
+    return lines
 
 
-def _timeline(trial: Trial, targets: list[str]) -> dict[str, Any]:
+def _timeline(trial: Trial, targets: list[str], outages: dict[str, list[Outage]]) -> dict[str, Any]:
     start, end = trial.span
     if trial.is_static or start == end:
         return {'lanes': {}}
     ticks = timeline.time_ticks(start, end)
+    lanes, anchor_lanes = (
+        timeline.target_lanes(trial, targets, outages),
+        timeline.anchor_lanes(trial),
+    )
     return {
-        'lanes': timeline.target_lanes(trial, targets),
-        'anchor_lanes': timeline.anchor_lanes(trial),
+        'lanes': lanes,
+        'anchor_lanes': anchor_lanes,
+        'states_seen': {
+            bar.state for bars in chain(lanes.values(), anchor_lanes.values()) for bar in bars
+        },
         'ticks': {100 * (time - start) / (end - start): text for time, text in ticks.items()},
     }
 

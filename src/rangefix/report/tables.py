@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from rangefix.arrays import Floats
-from rangefix.display.text import listing, metres
+from rangefix.display.text import listing, metres, percent
 from rangefix.report.links import Links, median_or_nan
 from rangefix.report.trial import Trial
 
@@ -28,7 +28,9 @@ class Grid:
 def link_grids(links: Links, rows: int) -> list[Grid]:
     """Return the pictures of loss, residuals and rejections for the first so many targets."""
 
-    def cells(values: Floats, depth: Floats, colours: str, text: Callable[[float], str]) -> list:
+    def cells(
+        values: np.ndarray, depth: Floats, colours: str, text: Callable[[float], str]
+    ) -> list:
         palette = matplotlib.colormaps[colours]
         return [
             [
@@ -38,15 +40,20 @@ def link_grids(links: Links, rows: int) -> list[Grid]:
             for row in zip(values[:rows], depth[:rows], links.heard[:rows], strict=True)
         ]
 
-    def percent(share: float) -> str:
+    def points(share: float) -> str:
         return f'{100 * share:.0f}' if share >= 0.005 else '·'
 
     grids = []
     if np.isfinite(links.loss).any():
         caption = 'Judged from the gaps in the log.'
         grids.append(
-            Grid('Loss, %', caption, cells(links.loss, 0.85 * links.loss**1.5, 'Purples', percent))
+            Grid('Loss, %', caption, cells(links.loss, 0.85 * links.loss**1.5, 'Purples', points))
         )
+    if np.isnan(links.loss).any():
+        caption = 'Loss cannot be judged where a radio keeps no steady rhythm.'
+        fewness = 1 - links.heard / np.maximum(links.heard.max(axis=1, keepdims=True), 1)
+        shown = cells(links.heard, 0.85 * fewness**1.5, 'Purples', lambda count: f'{count:,}')
+        grids.append(Grid('Readings', caption, shown))
     for unit, residuals in links.residuals.items():
         full = max(3 * links.spreads[unit], 0.01)
         decimals = (full < 15) + (full < 1)
@@ -59,7 +66,7 @@ def link_grids(links: Links, rows: int) -> list[Grid]:
         )
         shown = cells(residuals, depth, 'RdBu_r', lambda value, d=decimals: _signed(value, d))  # type: ignore[misc]
         grids.append(Grid(f'Median residual, {unit}', meaning, shown))
-    shown = cells(links.rejected, 0.8 * np.sqrt(links.rejected), 'OrRd', percent)
+    shown = cells(links.rejected, 0.8 * np.sqrt(links.rejected), 'OrRd', points)
     return [*grids, Grid('Rejected, %', 'Share of fixes that left it out.', shown)]
 
 
@@ -82,9 +89,8 @@ def anchor_rows(trial: Trial, links: Links) -> list[dict[str, str]]:
         if rssi := trial.model.rssi:
             row['offset'] = f'{round(rssi.anchor_offset_db.get(anchor, 0.0), 1) + 0.0:+.1f} dB'
         if anchor in trial.suspects:
-            said = trial.suspects[anchor][2]
             tense = 'suspect' if record.state == 'suspect' else 'suspect for a time'
-            row['verdict'] = f'{tense}: {said.explanation}'
+            row['verdict'] = f'{tense}: {trial.suspects[anchor].explanation}'
         elif not heard.any():
             row['verdict'] = 'never heard'
         else:
@@ -97,7 +103,7 @@ def target_rows(
     trial: Trial, links: Links, errors: Floats | None, count: int
 ) -> list[dict[str, str]]:
     """Return how the first so many targets fared, by column heading."""
-    rows = []
+    rows, is_ok = [], trial.fixes.status == 'ok'
     for number, (target, own) in enumerate(list(trial.tracks.items())[:count]):
         track = trial.fixes[own]
         placed = track[track.placed]
@@ -108,8 +114,8 @@ def target_rows(
             'target': target,
             'last position (m)': _place(placed.position[-1, :2]) if len(placed) else _UNKNOWN,
             'readings': f'{links.heard[number].sum():,}',
-            'status ok': _share(np.mean(track.status == 'ok')),
-            'corrupted': _share(track.corrupted.mean()),
+            'status ok': _share(trial.share_of_time(is_ok, own)),
+            'corrupted': _share(trial.share_of_time(trial.corrupted, own)),
             'median ellipse': _length(median_or_nan(placed.ellipses()[0])),
         }
         if errors is not None:
@@ -133,9 +139,7 @@ def _signed(value: float, decimals: int) -> str:
 
 
 def _share(share: float) -> str:
-    if math.isnan(share):
-        return _UNKNOWN
-    return '<1%' if 0 < share < 0.005 else f'{share:.0%}'
+    return _UNKNOWN if math.isnan(share) else percent(share)
 
 
 def _length(length: float) -> str:

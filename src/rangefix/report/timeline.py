@@ -7,7 +7,9 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from rangefix.arrays import Bools, Floats
-from rangefix.report.trial import Trial, clock, is_date
+from rangefix.display.text import clock, is_date
+from rangefix.report.outages import Outage
+from rangefix.report.trial import Trial
 from rangefix.score.fix_table import stretches
 from rangefix.score.true_tracks import truth_rows
 
@@ -25,33 +27,38 @@ class Bar:
     when: str
 
 
-def target_lanes(trial: Trial, targets: list[str]) -> dict[str, list[Bar]]:
+def target_lanes(
+    trial: Trial, targets: list[str], outages: Mapping[str, list[Outage]]
+) -> dict[str, list[Bar]]:
     """Return each target's bars, in the order to draw them."""
     truth = trial.truth
     true_rows = truth_rows(truth) if truth else {}
     lanes = {}
     for target in targets:
-        track = trial.fixes[trial.tracks[target]]
-        states = {
-            state: track.status == state for state in ('ok', 'coasting', 'ambiguous', 'no_fix')
-        }
-        lanes[target] = _bars(trial, track.time, {**states, 'corrupted': track.corrupted})
-        if truth and truth.corrupted is not None and (rows := true_rows.get(target)) is not None:
-            lanes[target] += _bars(
-                trial, truth.time[rows], {'truly-corrupted': truth.corrupted[rows]}
-            )
+        rows = trial.tracks[target]
+        status = trial.fixes.status[rows]
+        states = {state: status == state for state in ('ok', 'coasting', 'ambiguous', 'no_fix')}
+        states |= {'misled': trial.misled[rows], 'corrupted': trial.corrupted[rows]}
+        lanes[target] = _bars(trial, trial.fixes.time[rows], trial.in_force_until[rows], states)
+        if target in outages:
+            starts, ends, _ = np.transpose(outages[target])
+            lanes[target] += _bars(trial, starts, ends, {'unheard': ends > starts})
+        if truth and truth.corrupted is not None and (own := true_rows.get(target)) is not None:
+            times = truth.time[own]
+            ends = np.append(times[1:], times[-1])
+            lanes[target] += _bars(trial, times, ends, {'truly-corrupted': truth.corrupted[own]})
     return lanes
 
 
 def anchor_lanes(trial: Trial) -> dict[str, list[Bar]]:
     """Return the bars of the anchors that were ever silent or suspect."""
-    times = np.array([time for time, _ in trial.history])
+    ends = np.array([time for time, _ in trial.history])
     # Each look at the health stands for the time since the one before.
-    times = np.concatenate([trial.span[:1], times[:-1]])
+    starts = np.concatenate([trial.span[:1], ends[:-1]])
     states = np.array([[record.state for record in health.anchors] for _, health in trial.history])
     return {
         anchor: _bars(
-            trial, times, {state: column == state for state in ('ok', 'silent', 'suspect')}
+            trial, starts, ends, {state: column == state for state in ('ok', 'silent', 'suspect')}
         )
         for anchor, column in zip(trial.anchors.ids, states.T, strict=True)
         if np.any(column != 'ok')
@@ -68,17 +75,13 @@ def time_ticks(start: float, end: float) -> dict[float, str]:
     return {time: clock(time, form) for time in times.tolist() if start <= time <= end}
 
 
-def _bars(trial: Trial, times: Floats, states: Mapping[str, Bools]) -> list[Bar]:
+def _bars(trial: Trial, times: Floats, ends: Floats, states: Mapping[str, Bools]) -> list[Bar]:
     """Round to slots, so that a long, restless run does not make a huge page."""
     start, end = trial.span
     slot_s = (end - start) / _SLOTS
-    # A state lasts until the next entry, unless the target was forgotten in between.
-    gaps = np.diff(times)
-    lasts = np.append(gaps, gaps[-1] if len(gaps) else 0.0)
-    lasts = np.minimum(lasts, max(3 * np.median(lasts), 3 * slot_s))
     first = np.clip(np.floor((times - start) / slot_s), 0, _SLOTS - 1).astype(int)
-    after = np.clip(np.ceil((times + lasts - start) / slot_s), first + 1, _SLOTS).astype(int)
-    in_run = (times + lasts >= start) & (times <= end)
+    after = np.clip(np.ceil((ends - start) / slot_s), first + 1, _SLOTS).astype(int)
+    in_run = (ends >= start) & (times <= end)
 
     bars = []
     for state, flags in states.items():

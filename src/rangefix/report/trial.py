@@ -2,24 +2,26 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, timezone
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from rangefix.anchors import Anchors
-from rangefix.arrays import Floats, Ints
+from rangefix.arrays import Bools, Floats, Ints
 from rangefix.files.truth import Truth
 from rangefix.fix import Fix
-from rangefix.health import AnchorHealth, Health
+from rangefix.health import Health
 from rangefix.measurements import Measurements
 from rangefix.model import Model
+from rangefix.report.schedule import Schedule, find_schedule
+from rangefix.report.suspects import Suspicion, find_suspects, misled_fixes
 from rangefix.score.fix_table import FixTable, natural, rows_by_id
 
-_DATES_S = (1e8, 1e11)
 _HEALTH_EVERY_S = 2.0
 _HEALTH_LOOKS = 200
+_LEAST_PATIENCE_S = 10.0
+_TURNS_OF_PATIENCE = 5
 
 
 class Engine(Protocol):
@@ -75,12 +77,12 @@ class Trial:
     @cached_property
     def tracks(self) -> dict[str, Ints]:
         """Each target's rows in `fixes`. The most corrupted come first, then the least located."""
-        fixes, is_ok = self.fixes, self.fixes.status == 'ok'
+        is_ok = self.fixes.status == 'ok'
         return dict(
             sorted(
-                rows_by_id(fixes.target).items(),
+                self._rows.items(),
                 key=lambda item: (
-                    -fixes.corrupted[item[1]].sum(),
+                    -self.corrupted[item[1]].sum(),
                     is_ok[item[1]].mean(),
                     natural(item[0]),
                 ),
@@ -88,15 +90,73 @@ class Trial:
         )
 
     @cached_property
-    def suspects(self) -> dict[str, tuple[float, float, AnchorHealth]]:
-        """When each anchor was first and last seen to be suspect, and what was last said of it."""
-        found: dict[str, tuple[float, float, AnchorHealth]] = {}
-        for time, health in self.history:
-            for record in health.anchors:
-                if record.state == 'suspect':
-                    first = found[record.anchor][0] if record.anchor in found else time
-                    found[record.anchor] = (first, time, record)
+    def suspects(self) -> dict[str, Suspicion]:
+        return find_suspects(self.history)
+
+    @cached_property
+    def misled(self) -> Bools:
+        """Which fixes are on the corrupted list for nothing but their links to suspect anchors."""
+        return misled_fixes(self.fixes, self._rows.values(), self.suspects)
+
+    @cached_property
+    def corrupted(self) -> Bools:
+        """Which fixes are of a node that is itself at fault."""
+        return self.fixes.corrupted & ~self.misled
+
+    @cached_property
+    def link_rows(self) -> dict[str, list[Ints]]:
+        """Each target's rows in `log`, anchor by anchor."""
+        readings, none = rows_by_id(self.log.target), np.empty(0, dtype=int)
+        found = {}
+        for target in self._rows:
+            own = readings.get(target, none)
+            by_anchor = rows_by_id(self.log.anchor[own])
+            found[target] = [own[by_anchor.get(anchor, none)] for anchor in self.anchors.ids]
         return found
+
+    @cached_property
+    def link_stamps(self) -> dict[str, list[Floats]]:
+        """The same as distinct, rising times."""
+        time, is_known = self.log.time, np.isfinite(self.log.time)
+        return {
+            target: [np.unique(time[rows[is_known[rows]]]) for rows in links]
+            for target, links in self.link_rows.items()
+        }
+
+    @cached_property
+    def schedules(self) -> dict[str, Schedule]:
+        return {target: find_schedule(stamps) for target, stamps in self.link_stamps.items()}
+
+    def patience_s(self, target: str) -> float:
+        """How long a target may go unheard before that is an outage."""
+        period_s = self.schedules[target].period_s
+        return float(np.fmax(_LEAST_PATIENCE_S, _TURNS_OF_PATIENCE * period_s))
+
+    @cached_property
+    def in_force_until(self) -> Floats:
+        """Each fix stands until its target's next, unless an outage comes between."""
+        until = np.empty(len(self.fixes))
+        ticks = np.diff(np.unique(self.fixes.time))
+        tick_s = float(np.median(ticks)) if len(ticks) else 0.0
+        for target, rows in self._rows.items():
+            times = self.fixes.time[rows]
+            following = np.append(times[1:], self.span[1])
+            is_kept = following - times <= max(self.patience_s(target), 1.5 * tick_s)
+            usual_s = np.median((following - times)[is_kept]) if is_kept.any() else 0.0
+            until[rows] = np.where(is_kept, following, times + usual_s)
+        return until
+
+    def share_of_time(self, flags: Bools, rows: Ints | None = None) -> float:
+        """How long the flagged fixes stand, of the time from each target's first fix on.
+
+        `rows` are those of one target. After a static run, it is the share of the fixes.
+        """
+        tracks = list(self._rows.values()) if rows is None else [rows]
+        rows, time = np.concatenate(tracks), self.fixes.time
+        whole_s = sum(self.span[1] - time[track[0]] for track in tracks)
+        if self.is_static or not whole_s:
+            return float(flags[rows].mean())
+        return float((self.in_force_until[rows] - time[rows])[flags[rows]].sum() / whole_s)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -106,7 +166,7 @@ class Trial:
     @property
     def is_static(self) -> bool:
         """Whether there is just one fix a target."""
-        return len(self.fixes) == len(self.tracks)
+        return len(self.fixes) == len(self._rows)
 
     def link_distances(self, positions: Floats, anchor: Ints) -> Floats:
         """From (n, 3) positions to the surveyed places of n anchors, given by number."""
@@ -114,13 +174,6 @@ class Trial:
         places[:, : self.anchors.positions.shape[1]] = self.anchors.positions
         return np.linalg.norm(positions - places[anchor], axis=1)
 
-
-def is_date(time: float) -> bool:
-    return _DATES_S[0] < time < _DATES_S[1]
-
-
-def clock(time: float, form: str = '%H:%M:%S') -> str:
-    """A stamp as one would look it up: the time of day in UTC, or else the log's own seconds."""
-    if is_date(time):
-        return datetime.fromtimestamp(time, timezone.utc).strftime(form)
-    return f'{round(time, 1):,.10g} s'
+    @cached_property
+    def _rows(self) -> dict[str, Ints]:
+        return rows_by_id(self.fixes.target)

@@ -27,6 +27,7 @@ class Score:
     median_m: float
     rmse_m: float
     p95_m: float
+    worst_m: float
     availability: float
     coverage: float
     """Share of the 95% ellipses that hold the truth."""
@@ -65,7 +66,8 @@ def score_fixes(
         median_m=_or_nan(np.median, errors),
         rmse_m=math.sqrt(_or_nan(np.mean, errors**2)),
         p95_m=_or_nan(lambda values: np.quantile(values, 0.95), errors),
-        availability=_availability(table, truth, log),
+        worst_m=_or_nan(np.max, errors),
+        availability=availability(table, truth, log),
         coverage=_or_nan(np.mean, inside[np.isfinite(long)]),
         ellipse_m=_or_nan(np.median, long[np.isfinite(long)]),
         protection_exceeded=_or_nan(np.mean, exceeded[~np.isnan(scored.protection_radius)]),
@@ -99,7 +101,7 @@ def why_nothing_scored(fixes: FixTable, truth: Truth) -> str:
     )
 
 
-def _availability(fixes: FixTable, truth: Truth, log: Measurements | None) -> float:
+def availability(fixes: FixTable, truth: Truth, log: Measurements | None = None) -> float:
     """Share of the seconds that call for a position and have one, in that second or the next.
 
     Where fixes are further apart, their period stands in for the second. With one fix a target,

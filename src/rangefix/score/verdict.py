@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any
 
-from rangefix.display.text import metres
+from rangefix.display.text import metres, percent
 from rangefix.score.scoring import Score
 from rangefix.settings import check_settings, setting
+
+WHILE_HEARD = ' of the seconds in which a target was heard'
 
 
 def _most_metres(what: str) -> Any:
@@ -62,15 +64,18 @@ def broken_limits(score: Score, limits: Limits) -> list[str]:
     return broken
 
 
-def describe_score(score: Score) -> dict[str, str]:
-    """Return short labelled lines, without those that could not be measured."""
+def describe_score(score: Score, while_heard: bool = False) -> dict[str, str]:
+    """Return short labelled lines, without those that could not be measured.
+
+    `while_heard` says that the score was taken with a log.
+    """
     lines = {'fixes scored': f'{score.scored:,} of {score.fixes:,}'}
     if score.scored:
         lines['3-D error' if score.three_d else 'horizontal error'] = (
             f'median {metres(score.median_m)}, RMSE {metres(score.rmse_m)}, '
-            f'95% within {metres(score.p95_m)}'
+            f'95% within {metres(score.p95_m)}, worst {metres(score.worst_m)}'
         )
-    lines['availability'] = f'{score.availability:.1%}'
+    lines['availability'] = percent(score.availability, 1) + WHILE_HEARD * while_heard
     if not math.isnan(score.coverage):
         lines['95% ellipses'] = (
             f'{score.coverage:.1%} hold the truth; median long semi-axis {metres(score.ellipse_m)}'

@@ -1,0 +1,73 @@
+"""The report in Chromium, opened as a file."""
+
+import pytest
+from support.browser import PHONE, has_red, is_blank
+from support.trials import made_up_trial, place_at
+
+from rangefix.report.page import render_page
+
+AWKWARD = '</script><img src=x onerror=alert(1)>'
+
+
+def saved(trial, folder):
+    (folder / 'report.html').write_text(render_page(trial, 'run').html, encoding='utf-8')
+    return (folder / 'report.html').as_uri()
+
+
+@pytest.fixture(scope='module')
+def url(tmp_path_factory):
+    def change(target, time):
+        if target == AWKWARD:
+            return {'y': 70.0, 'status': 'ambiguous', 'reason': '<b>in line'}
+        return {'corrupted': True, 'rejected': ('A2',)} if 100 <= time <= 140 else {}
+
+    heard = {'boat': [*range(301), *range(400, 601)], AWKWARD: range(601)}
+    return saved(made_up_trial(heard, change), tmp_path_factory.mktemp('report'))
+
+
+def test_the_slider_the_findings_and_the_timeline_move_the_map(url, open_tab):
+    tab = open_tab(url)
+    page = tab.page
+    tab.shows('#now', '600.0 s')
+    page.click('li:has-text("boat was corrupted") button')
+    tab.shows('#now', '120.0 s')
+    tab.shows('#chosen', 'rejected: A2')
+    page.wait_for_function('Math.abs(byId("map").getBoundingClientRect().top) < 1')
+    assert has_red(tab.colours_at(*place_at(120)))
+
+    page.fill('#slider', '250')
+    tab.shows('#chosen', '45.0 m east, 40.0 m north')
+    assert not has_red(tab.colours_at(*place_at(120)))
+    assert not is_blank(tab.colours_at(45 / 2, 40 / 2))  # its link to A1
+    page.select_option('#trail', 'Infinity')
+    assert has_red(tab.colours_at(*place_at(120), radius=3))
+
+    page.click('#timeline .lane:has-text("boat") i.unheard')
+    tab.shows('#chosen', 'There has been no fix since 300.0 s.')
+    assert float(page.inner_text('#now').removesuffix(' s')) == pytest.approx(350, abs=2)
+    assert is_blank(tab.colours_at(*place_at(370)))  # no line crosses the outage
+    tab.keep_picture('report')
+
+    page.click('#play')
+    tab.shows('#chosen', 'fix ok')
+    before = page.inner_text('.scale'), page.locator('.scale').bounding_box()['width']
+    page.click('[aria-label="Zoom in"]')
+    tab.painted()
+    assert (page.inner_text('.scale'), page.locator('.scale').bounding_box()['width']) != before
+
+
+def test_on_a_phone_ids_and_reasons_stay_text(url, open_tab):
+    tab = open_tab(url, PHONE)
+    tab.page.locator('canvas').scroll_into_view_if_needed()
+    tab.page.touchscreen.tap(*tab.pixel_of(80, 70))
+    tab.shows('#chosen', AWKWARD)
+    tab.shows('#chosen', '<b>in line')
+    assert not tab.page.locator('img').count() and not tab.overflows()
+    tab.keep_picture('report-phone')
+
+
+def test_a_static_run_has_a_map_and_no_slider(open_tab, tmp_path):
+    tab = open_tab(saved(made_up_trial({'a': [0], 'b': [300]}), tmp_path))
+    tab.page.select_option('#menu', label='a')
+    tab.shows('#chosen', '20.0 m east, 40.0 m north')
+    assert not tab.page.locator('#slider').count()
