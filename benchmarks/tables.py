@@ -4,6 +4,7 @@ python benchmarks/tables.py
 """
 
 import csv
+import gzip
 import tempfile
 import time
 import tracemalloc
@@ -32,6 +33,15 @@ def log_lines(count: int, stamp: Callable[[float], object] = repr) -> list[str]:
 
 def iso(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, timezone.utc).isoformat()
+
+
+def day_first(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, timezone.utc).strftime('15/%m/%Y %H:%M:%S.%f')
+
+
+def as_json(line: str) -> str:
+    time, target, anchor, metres = line.strip().split(',')
+    return f'{{"time": {time}, "target": "{target}", "anchor": "{anchor}", "range": {metres}}}\n'
 
 
 def save(path: Path, lines: list[str], header: str = 'time,target,anchor,range\n') -> Path:
@@ -104,7 +114,11 @@ def main(folder: Path) -> None:
         'decimal commas': save(folder / 'european.csv', european, 'time;target;anchor;range\n'),
         'shuffled': save(folder / 'shuffled.csv', shuffled),
         'ISO dates': save(folder / 'iso.csv', log_lines(ROWS, iso)),
+        'day-first dates': save(folder / 'dmy.csv', log_lines(ROWS, day_first)),
+        'gzip': folder / 'sorted.csv.gz',
+        'JSON lines': save(folder / 'log.jsonl', list(map(as_json, lines)), ''),
     }
+    logs['gzip'].write_bytes(gzip.compress(logs['sorted'].read_bytes(), 1))
     peer = cpu_seconds(read_peer, logs['sorted'])
     print('| work | CPU time | over csv module |\n|---|---|---|')
     for name, path in logs.items():

@@ -1,3 +1,4 @@
+import math
 import re
 import shlex
 from pathlib import Path
@@ -8,6 +9,8 @@ import write_reference
 import rangefix
 from rangefix import paper
 from rangefix.cli.main import main
+from rangefix.files.anchors import read_anchors
+from rangefix.geo.geodesy import to_geodetic
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').rglob('*.md'))]
@@ -76,3 +79,33 @@ def test_the_walk_through_runs(page, tmp_path, monkeypatch):
     for line in script.splitlines():
         if line.startswith('rangefix '):
             assert main(shlex.split(line, comments=True)[1:]) == 0, line
+
+
+def test_from_a_log_of_your_own_to_a_report(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = 'docs/start/your-log.md'
+    raw, anchor_table, clean = blocks(page, 'text')
+    Path('anchors.csv').write_text(anchor_table, encoding='utf-8')
+    anchors = read_anchors('anchors.csv')
+    places = {'buoy1': (80.0, 66.812), 'buoy2': (40.0, 78.956)}
+    for anchor, position in zip(anchors.ids, anchors.positions, strict=True):
+        rows = [
+            f'15/06/2025 14:00:{second:02},{tenths};{name};{100 * math.dist(place, position):.0f}'
+            for second in range(10)
+            for tenths, (name, place) in zip('57', places.items(), strict=True)
+        ]
+        Path(f'harbour_{anchor}.csv').write_text('\n'.join([raw.split()[0], *rows, '']))
+    assert Path('harbour_A1.csv').read_text().splitlines()[1] == raw.splitlines()[1]
+    lat, lon, _ = to_geodetic([places['buoy1']], anchors.datum)[0]
+    points = (
+        f'<trkpt lat="{lat}" lon="{lon}"><time>2025-06-15T12:00:{second}Z</time></trkpt>'
+        for second in ('00', '10')
+    )
+    Path('buoy1.gpx').write_text(f'<gpx><trk><name>buoy1</name>{"".join(points)}</trk></gpx>')
+
+    for line in ''.join(blocks(page, 'sh')).splitlines():
+        words = [name for word in shlex.split(line) for name in sorted(Path().glob(word)) or [word]]
+        assert main(words[1:]) == 0, line
+    assert set(clean.splitlines()) <= set(Path('log.csv').read_text().splitlines())
+    assert float(re.search(r'error +median ([\d.]+) m', capsys.readouterr().out)[1]) < 0.1
+    assert 'buoy2' in Path('report.html').read_text(encoding='utf-8')

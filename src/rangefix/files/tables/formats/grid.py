@@ -1,6 +1,5 @@
 """What every format comes down to: named columns, and blocks of text cells."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -35,5 +34,5 @@ def cell_of(value: Any) -> str:
     """Spell a typed value so that no decimal mark can be mistaken: 1.234 as 1.2340."""
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() else repr(value)
-        return text + '0' * bool(re.fullmatch(r'-?\d{1,3}\.\d{3}', text))
+        return text + '0' if text[-4:-3] == '.' and abs(value) < 1000 and 'e' not in text else text
     return '' if value is None else str(value)

@@ -14,6 +14,7 @@ from rangefix.files.tables.formats.terminal import without_stamp
 
 _VECTORS = ('position', 'pos', 'xy', 'xyz')
 _DEEPEST = 8
+_decode = json.JSONDecoder(strict=False).decode
 
 Cells = dict[str, str]
 
@@ -25,7 +26,7 @@ def json_grid(name: str, texts: Iterator[str], shape: Shape) -> Grid:
     if _has_an_object_a_line(first):
         return record_grid(name, _line_records(texts))
     try:
-        document = json.loads(''.join(texts), strict=False)
+        document = _decode(''.join(texts))
     except json.JSONDecodeError as error:
         raise InputError(f'{name}, line {error.lineno}: bad JSON: {error.msg}') from None
     except (RecursionError, ValueError):
@@ -49,7 +50,7 @@ def _line_records(texts: Iterable[str]) -> Iterator[Record]:
     for number, line in numbered_lines(texts):
         stamp, text = without_stamp(line)
         try:
-            entry = json.loads(text.strip().rstrip(','), strict=False)
+            entry = _decode(text.strip().rstrip(','))
         except (RecursionError, ValueError):
             entry = None
         if not isinstance(entry, dict):
@@ -57,7 +58,8 @@ def _line_records(texts: Iterable[str]) -> Iterator[Record]:
             continue
         if stamp and not any(Column.parse(0, key).role == 'time' for key in entry):
             entry['time'] = stamp
-        yield from (Record(number, cells) for cells in _rows(entry))
+        for cells in _rows(entry):
+            yield Record(number, cells)
 
 
 def _entries(document: Any) -> list[dict[str, Any]]:
@@ -82,10 +84,10 @@ def _rows(entry: dict[str, Any], prefix: str = '', depth: int = 0) -> list[Cells
     shared: Cells = {}
     rows: list[Cells] = []
     for key, value in entry.items():
-        if _is_vector(value) and key.lower() in _VECTORS:
-            shared |= dict(zip('xyz', map(cell_of, value), strict=False))
-        elif not _is_nested(value):
+        if not _is_nested(value):
             shared[prefix + key] = cell_of(value)
+        elif _is_vector(value) and key.lower() in _VECTORS:
+            shared |= dict(zip('xyz', map(cell_of, value), strict=False))
         elif depth < _DEEPEST and isinstance(value, dict):
             is_wrapper = key.lower() in (*_VECTORS, 'data', 'payload', 'location')
             inner = _rows(value, prefix if is_wrapper else f'{prefix}{key}.', depth + 1)
@@ -109,7 +111,7 @@ def _with_id_named(item: dict[str, Any], list_name: str) -> dict[str, Any]:
 
 
 def _is_nested(value: Any) -> bool:
-    return isinstance(value, dict | list)
+    return type(value) in (dict, list)
 
 
 def _is_vector(value: Any) -> bool:

@@ -3,8 +3,8 @@
 import io
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import chain, islice
+from typing import NamedTuple
 
 from rangefix.errors import InputError
 from rangefix.files.tables.columns import Column
@@ -16,8 +16,7 @@ _BLOCK_RECORDS = 10_000
 _MOST_COLUMNS = 1000
 
 
-@dataclass(frozen=True)
-class Record:
+class Record(NamedTuple):
     line: int
     cells: dict[str, str]
     problem: str = ''
