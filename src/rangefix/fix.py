@@ -46,3 +46,8 @@ class Fix:
     protection_radius: float = float('nan')
     """Bound on the horizontal error, in metres, should one link be wrong without being noticed."""
     reason: str = ''
+    yaw: float = float('nan')
+    """Heading in radians, counter-clockwise from east. NaN until odometry and motion show it."""
+    yaw_variance: float = float('nan')
+    odometry_pose: tuple[float, float, float] | None = None
+    """The x, y and yaw that the target's own odometry has at `time`, in its own frame."""

@@ -25,6 +25,8 @@ class AnchorHealth:
     """A plain sentence on why the anchor is suspect."""
     apparent_position: tuple[float, ...] | None = None
     """Where a suspect anchor seems to be, if the readings agree on a place."""
+    position: tuple[float, ...] | None = None
+    """Where a moving anchor last was. None for one that stays where it was put."""
 
 
 @dataclass(frozen=True, kw_only=True)
