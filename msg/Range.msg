@@ -1,5 +1,5 @@
 # One reading of the link between an anchor and a target.
-# ROS starts numbers at 0: set those you do not know to NaN.
+# Leave what you do not know at 0, or set it to NaN.
 
 # When it was measured. Zero means the array's stamp.
 builtin_interfaces/Time stamp
@@ -11,6 +11,7 @@ string anchor
 string target
 
 # Distance in metres. A reading with both a range and an RSSI is used for its range.
+# Beside an RSSI, a range of 0 means none.
 float64 range
 
 # Standard deviation of the range in metres. NaN or 0 leaves it to be learned.

@@ -38,6 +38,34 @@ def test_a_float_has_its_anchor_in_the_topic_and_the_time_of_arrival(caplog):
     assert not caplog.text
 
 
+@pytest.mark.parametrize(
+    ('rule', 'kept'),
+    [
+        ({'status_field': 'ids[]', 'status_ok': ('0', '0x10')}, [1, 3]),
+        ({'status_field': 'ids[]', 'status_bad': ('false',)}, [2, 3]),
+        ({'status_field': 'name', 'status_ok': ('valid',)}, [1, 2, 3]),
+        ({'status_field': 'name', 'status_bad': ('valid',)}, []),
+    ],
+)
+def test_readings_are_dropped_by_their_status(custom, rule, kept):
+    message = custom.make('x/msg/Frame', name='VALID', ids=[0, -1, 16], values=[1.0, 2.0, 3.0])
+    assert [row[3] for row in rows(message, range_field='values[]', **rule)] == kept
+
+
+@pytest.mark.parametrize('rule', [{'status_field': 'name'}, {'status_ok': ('0',)}])
+def test_half_a_status_rule_is_refused(rule):
+    with pytest.raises(InputError, match='status_field goes with'):
+        RangeMapping(**rule)
+
+
+def test_a_range_left_at_0_beside_an_rssi_is_none_but_a_measured_0_stays():
+    sent = Measurements(5, 'T', ['A', 'B', 'C'], [7, 0, 0], rssi=[-60, -60, 0])
+    message = Composer(own_typestore().types.__getitem__).ranges(sent)
+    message.ranges[0].range = 0.0
+    for read in (table(measurements_of(message)), rows(message)):
+        assert [row[3] for row in read] == [None, 0, 0]
+
+
 def test_a_float_can_be_an_rssi():
     message = standard().make('std_msgs/msg/Float32', data=-71)
     assert rows(message, rssi_field='data', unit='mm') == [(ARRIVAL, 'tag', 'A1', None, None, -71)]

@@ -38,6 +38,15 @@ def seconds(stamp: Any) -> float:
     return stamp.sec + stamp.nanosec / 1e9
 
 
+def range_or_nan(metres: float, rssi: float) -> float:
+    """ROS starts numbers at 0, so a `Range` with an RSSI and a range of 0 has no range.
+
+    A range that was measured as 0 travels as -0.0, which equals 0 but is not where ROS starts.
+    """
+    is_unset = metres == 0 and math.copysign(1, metres) > 0
+    return math.nan if is_unset and abs(rssi) > 0 else metres
+
+
 def measurements_of(*range_arrays: Any) -> Measurements:
     """Read `RangeArray`s. The time is 0 where neither a reading nor its array has a stamp."""
     rows = [
@@ -45,7 +54,7 @@ def measurements_of(*range_arrays: Any) -> Measurements:
             seconds(reading.stamp) or seconds(array.header.stamp),
             reading.target,
             reading.anchor,
-            reading.range,
+            range_or_nan(reading.range, reading.rssi),
             reading.sigma or math.nan,
             reading.rssi,
         )
@@ -93,7 +102,7 @@ class Composer:
                 stamp=self.stamp(time),
                 anchor=str(anchor),
                 target=str(target),
-                range=distance,
+                range=-0.0 if distance == 0 and abs(rssi) > 0 else distance,
                 sigma=sigma,
                 rssi=rssi,
             )

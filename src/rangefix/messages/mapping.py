@@ -56,6 +56,9 @@ class RangeMapping:
         's', str, 'Unit of a stamp field that is a plain number.', choices=tuple(SECONDS)
     )
     not_heard: tuple[str, ...] = setting((), tuple, 'Values that stand for no reading, such as 0.')
+    status_field: str = setting('', str, 'A field that says whether a reading is any good.')
+    status_ok: tuple[str, ...] = setting((), tuple, 'Keep only readings with these statuses.')
+    status_bad: tuple[str, ...] = setting((), tuple, 'Or drop the readings with these statuses.')
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -66,6 +69,8 @@ class RangeMapping:
             _compiled(pattern)
         if self.sigma_field and self.variance_field:
             raise InputError('give sigma_field or variance_field, not both')
+        if bool(self.status_ok) + bool(self.status_bad) != bool(self.status_field):
+            raise InputError('status_field goes with either status_ok or status_bad')
         self.absent_values()
 
     def absent_values(self) -> set[float]:

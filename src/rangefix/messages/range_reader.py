@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 from rangefix.errors import InputError
 from rangefix.measurements import Measurements
-from rangefix.messages.convert import seconds
+from rangefix.messages.convert import PACKAGE, range_or_nan, seconds
 from rangefix.messages.field_path import FieldPath, fields_of
 from rangefix.messages.mapping import ARRIVAL, SENSOR_RANGE, RangeMapping
 from rangefix.units import DURATIONS, LENGTHS
 
 _log = logging.getLogger(__name__)
+
+_FLAGS = {'false': '0', 'true': '1'}
 
 
 class Row(NamedTuple):
@@ -41,6 +43,9 @@ class RangeReader:
         self._follows_rep_117 = type_name == SENSOR_RANGE
         self._unit = LENGTHS[mapping.unit].as_integer_ratio()
         self._absent = mapping.absent_values()
+        self._is_ours = type_name.startswith(f'{PACKAGE}/')
+        self._statuses = set(map(_status, mapping.status_ok or mapping.status_bad))
+        self.dropped_by_status = 0
         self._warned_of_zero = False
         ids = mapping.ids_in(topic) or {}
         anchor = ids.get('anchor', mapping.anchor_id)
@@ -52,6 +57,7 @@ class RangeReader:
             _getter(mapping.range_field, math.nan),
             _getter(mapping.sigma_field or mapping.variance_field, math.nan),
             _getter(mapping.rssi_field, math.nan),
+            _getter(mapping.status_field, None),
         ]
 
     def rows(self, message: Any, arrival: float) -> list[Row]:
@@ -76,9 +82,14 @@ class RangeReader:
         mapping, absent = self._mapping, self._absent
         is_valid = not self._follows_rep_117 or _within_limits(message)
         values = [getter(message) for getter in self._getters]
-        for place, (stamp, target, anchor, distance, spread, rssi) in _flattened(values):
+        for place, (stamp, target, anchor, distance, spread, rssi, status) in _flattened(values):
+            if self._statuses and (_status(status) in self._statuses) == bool(mapping.status_bad):
+                self.dropped_by_status += 1
+                continue
             distance = _number(distance, mapping.range_field)
             rssi = _number(rssi, mapping.rssi_field)
+            if self._is_ours:
+                distance = range_or_nan(distance, rssi)
             if distance in absent or rssi in absent:
                 distance, rssi = (math.nan if v in absent else v for v in (distance, rssi))
                 if math.isnan(distance) and math.isnan(rssi):
@@ -161,6 +172,18 @@ def _number(value: Any, path: str) -> float:
         inside = ', '.join(fields_of(value))
         raise InputError(f'{path} is not a number' + (f'; it holds: {inside}' if inside else ''))
     return float(value)
+
+
+def _status(value: Any) -> float | str:
+    """One form for a field's value and the text that names it: 1, '1', '0x01' and 'true' agree."""
+    if inside := ', '.join(fields_of(value)):
+        raise InputError(f'status_field is not a number, a flag or text; it holds: {inside}')
+    text = (_id(value) if isinstance(value, bytes) else str(value)).strip().lower()
+    try:
+        number = int(text, 16) if text.startswith('0x') else float(_FLAGS.get(text, text))
+    except ValueError:
+        return text
+    return text if math.isnan(number) else number
 
 
 def _id(value: Any) -> str:

@@ -29,6 +29,7 @@ class _Source:
     readings: int = 0
     readings_reported: int = 0
     problem: str = ''
+    has_failed_lately: bool = False
 
 
 class AdapterNode(BaseNode):
@@ -89,7 +90,7 @@ class AdapterNode(BaseNode):
     def _admit(self, source: _Source, problem: str) -> None:
         if not source.problem:
             _log.error('%s', problem)
-        source.problem = problem
+        source.problem, source.has_failed_lately = problem, True
 
     def _nothing_found(self) -> str:
         wanted = ', '.join(self._mapping.topics) or f'any topic of type {self._mapping.type}'
@@ -106,9 +107,18 @@ class AdapterNode(BaseNode):
             level, message = (
                 (Level.OK, 'ok') if source.readings else (Level.WARN, 'no readings yet')
             )
+            dropped = source.reader.dropped_by_status
+            if dropped and not source.readings:
+                message = 'every reading is dropped for its status'
+            if source.problem and recent and not source.has_failed_lately:
+                source.problem = ''
+                _log.info('%s can be read again', name)
             if source.problem and not recent:
                 level, message = Level.ERROR, source.problem
+            source.has_failed_lately = False
             values = {'readings': source.readings, 'readings in the last second': recent}
+            if self._mapping.status_field:
+                values['dropped by status'] = dropped
             yield Diagnosis(name, level, message, values)
 
 

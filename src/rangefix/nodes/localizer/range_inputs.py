@@ -4,7 +4,6 @@ Through the executor a message costs some 300 µs; taken like this, a twentieth 
 has waited too long can be shed before it is decoded.
 """
 
-import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -18,8 +17,6 @@ from rangefix.nodes.common.base import BaseNode
 from rangefix.nodes.common.topics import CLOCK, Topic
 from rangefix.nodes.localizer.interface import RANGES
 from rangefix.nodes.localizer.pacing import Pacer
-
-_log = logging.getLogger(__name__)
 
 _ARRIVAL_RESOLUTION_S = 0.02
 
@@ -45,7 +42,6 @@ class RangeInputs:
         self._subscriptions: dict[str, Any] = {}
         self._clock: Any = None
         self._early: list[_Letter] = []
-        self._has_warned = False
         self.messages: Counter[str] = Counter()
         self.shed_messages = 0
         self.overflows = 0
@@ -115,13 +111,7 @@ class RangeInputs:
         return self._node.subscribe(topic, lambda _: None, name, callback_group=self._hidden)
 
     def _hand_over(self, arrays: Sequence[Any], wall: float) -> None:
-        rows = measurements_of(*arrays)
-        if not self._has_warned and ((rows.range == 0) & (rows.rssi < 0)).any():
-            self._has_warned = True
-            _log.warning(
-                'readings come with an RSSI and a range of 0: if unknown, set range to NaN'
-            )
-        self._pacer.receive(rows, wall)
+        self._pacer.receive(measurements_of(*arrays), wall)
 
     def _take_all(self, subscription: Any, now: float) -> Iterator[_Letter]:
         with subscription.handle:
