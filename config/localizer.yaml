@@ -42,6 +42,8 @@
     # A calibration to start from (RSSI needs one), and where to save what is learned.
     # model: model.yaml
     # model_output: learned.yaml
+    # Keeps edited anchors and what is learned across restarts and power cuts.
+    # state_folder: ~/.local/state/rangefix
 
     publish_tf: false
     publish_ambiguous: false  # poses that may be the mirror image of the truth

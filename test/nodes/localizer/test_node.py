@@ -14,6 +14,7 @@ from support.tables import LAYOUT_B, exact_ranges
 from rangefix import Measurements, Status
 from rangefix.files.models import read_model
 from rangefix.messages.convert import Composer, fixes_of, seconds
+from rangefix.model import CC2538_DEFAULTS
 
 WARN = b'\1'
 POSE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
@@ -52,6 +53,8 @@ def test_a_node_that_turns_corrupt_is_listed_keeps_a_good_pose_and_is_cleared(ro
     ros.until(lambda: seconds(lists[-1].header.stamp) == trial.time, 'the last list')
     assert not lists[-1].nodes
     assert any(turned + 4 < seconds(pose.header.stamp) <= turned + 8 for pose in poses)
+    ros.until(lambda: 'no longer corrupted: 0012.4b00' in trial.process.output, 'the recovery')
+    assert trial.process.output.count(': corrupted: 0012.4b00 (bad links: A2)') == 1
     for pose in poses:
         place = pose.pose.pose.position
         assert math.hypot(place.x - 30, place.y - 40) < 0.3
@@ -224,6 +227,24 @@ def test_wrong_clocks_are_corrected_in_real_time_with_a_warning_each(ros):
     for words in ('A1 is 3,600.0 s ahead', 'A2 is 2.0 s ahead', 'A3 is 60.0 s behind'):
         assert process.output.count(words) == 1
     assert 'dropping' not in process.output
+
+
+def test_readings_of_rssi_alone_need_no_nan_and_its_own_dump_is_taken_back(ros):
+    from rangefix.nodes.common.base import message_type
+
+    trial, reading = Trial(ros), message_type('rangefix_ros/msg/Range')
+    levels = CC2538_DEFAULTS.path_loss.rssi_dbm(np.array(list(HEARD.values()))).tolist()
+    heard = [reading(anchor=a, target='T', rssi=dbm) for a, dbm in zip(HEARD, levels, strict=True)]
+    for _ in range(8):
+        trial.time += 1
+        header = trial.composer.header(trial.time)
+        trial.ranges.publish(trial.ranges.msg_type(header=header, ranges=heard))
+        trial.tick(trial.time + 0.2)
+    assert is_at(trial.fixes_at(trial.time)['T'], 30, 40, within=10)
+
+    # ros2 param load sends what was dumped as null like this.
+    unset = {'anchors.datum': 'None', 'height': 'None', 'frame_id': 'map', 'use_sim_time': True}
+    assert trial.set(unset).successful
 
 
 def test_a_stalled_node_sheds_old_data_says_so_and_carries_on(ros):

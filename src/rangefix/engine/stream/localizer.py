@@ -41,8 +41,9 @@ class Localizer:
         self._first_model = _checked(Model() if model is None else model, Model)
         self.reset()
 
-    def reset(self) -> None:
-        """Forget all readings and tracks, and go back to the model given at the start."""
+    def reset(self, model: Model | None = None) -> None:
+        """Forget all readings and tracks, and start from the last model given, here or before."""
+        self._first_model = self._first_model if model is None else _checked(model, Model)
         self._intake = Intake(self._anchors.ids, self._settings.max_targets)
         self._inbox = Inbox(self._turn_away, self)
         self._methods = Methods(self._anchors, self._settings, self._first_model)

@@ -103,9 +103,12 @@ class BaseNode(Node):
         """
         return self.declare_group(SettingsGroup(kind(), on_change))
 
-    def declare_group(self, group: ParameterGroup[State]) -> State:
+    def declare_group(
+        self, group: ParameterGroup[State], restore: Callable[[State], State] | None = None
+    ) -> State:
+        """`restore` may put another state in place of the one that was given."""
         given = {name: p.value for name, p in self._parameter_overrides.items() if group.owns(name)}
-        group.state = group.revised(given)
+        group.state = restore(group.revised(given)) if restore else group.revised(given)
         self._declare_missing(group, group.values(group.state))
         self._groups.append(group)
         return group.state
@@ -138,7 +141,9 @@ class BaseNode(Node):
             _log.warning('change refused: %s', error)
             return SetParametersResult(successful=False, reason=str(error))
 
-        changed = [p for p in parameter_list if not self._group_of(p.name)]
+        others = [p for p in parameter_list if not self._group_of(p.name)]
+        # A dump that is loaded again also holds the read-only ones.
+        changed = [p for p in others if p.value != self.get_parameter(p.name).value]
         for group, state in revisions.items():
             old, new = group.values(group.state), group.values(state)
             differing = [name for name in old | new if old.get(name) != new.get(name)]

@@ -25,9 +25,10 @@ _SECONDS_BETWEEN_TRACEBACKS = 5.0
 
 
 def run(make_node: Callable[[], BaseNode]) -> None:
-    """Spin a node until Ctrl-C or SIGTERM. Bad arguments or parameters exit with 2."""
+    """Spin a node until Ctrl-C, SIGTERM or SIGHUP. Bad arguments or parameters exit with 2."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]  # nohup
+    for number in (signal.SIGINT, signal.SIGTERM, *hang_up):
         signal.signal(number, lambda received, _: signals.append(received))
     forwarder = _RosLog()
     logging.getLogger('rangefix').addHandler(forwarder)

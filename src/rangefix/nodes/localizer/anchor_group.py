@@ -16,6 +16,7 @@ _log = logging.getLogger(__name__)
 
 _IDS, _GEODETIC, _DATUM = 'anchors.ids', 'anchors.geodetic', 'anchors.datum'
 _POSITION = re.compile(r'anchors\.(.+)\.position', re.DOTALL)
+_UNSET = ('', 'null', '~', 'None')
 
 Values = dict[str, Any]
 
@@ -54,10 +55,17 @@ class AnchorGroup(ParameterGroup[Values]):
         return ANCHOR_PARAMETERS[_POSITION.sub('anchors.<id>.position', name)]
 
 
+def checked_values(values: Mapping[str, Any]) -> Values:
+    """Check a whole set of `anchors.*` values, and give them the types of a group's state."""
+    group = AnchorGroup(Anchors([], []), lambda _: None)
+    group.state = {name: _typed(name, value) for name, value in values.items()}
+    return group.revised({})
+
+
 def _typed(name: str, value: Any) -> Any:
     if name not in (_IDS, _GEODETIC, _DATUM) and not _POSITION.fullmatch(name):
         raise InputError(f'{name} is none of {", ".join(ANCHOR_PARAMETERS)}')
-    if value is None or (name == _DATUM and value in ('', 'null', '~')):
+    if value is None or (name == _DATUM and value in _UNSET):
         return None
     if name == _GEODETIC:
         return as_flag(value)

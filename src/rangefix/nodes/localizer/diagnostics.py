@@ -12,6 +12,7 @@ from rangefix.engine.stream.localizer import Localizer
 from rangefix.fix import Fix, Status
 from rangefix.health import AnchorHealth, Health
 from rangefix.layout.assess import short_assessment
+from rangefix.nodes.common.changes import Changes
 from rangefix.nodes.common.diagnosis import Diagnosis, Level
 from rangefix.nodes.localizer.pacing import Pacer
 from rangefix.nodes.localizer.range_inputs import RangeInputs
@@ -21,6 +22,8 @@ _log = logging.getLogger(__name__)
 _RECENT_S = 5.0
 _LATE_S = 1.0
 _MOST_NAMED = 10
+_PAUSES_KEPT = 8
+_PAUSES_TO_WAIT = 2.5
 
 
 class _Recent:
@@ -40,17 +43,34 @@ class _Recent:
         return Counter(counts) - before
 
 
+class _Rhythm:
+    """Tells an outage from the pauses of targets that seldom report."""
+
+    def __init__(self) -> None:
+        self._count, self._heard_at = 0, time.monotonic()
+        self._pauses = deque([0.0, 0.0], maxlen=_PAUSES_KEPT)
+
+    def is_overdue(self, count: int) -> bool:
+        now = time.monotonic()
+        if count > self._count:
+            self._pauses.append(now - self._heard_at)
+            self._count, self._heard_at = count, now
+        usual = sorted(self._pauses)[-2]  # the longest may have been an outage
+        return now - self._heard_at >= max(_RECENT_S, _PAUSES_TO_WAIT * usual)
+
+
 class LocalizerDiagnostics:
     def __init__(self, engine: Localizer, pacer: Pacer, inputs: RangeInputs):
         self._engine, self._pacer, self._inputs = engine, pacer, inputs
         self._messages, self._drops, self._shedding = _Recent(), _Recent(), _Recent()
         self._assessed: object = None
         self._assessment = ''
-        self._logged: set[str] = set()
+        self._troubles = {part: Changes('') for part in ('input', 'load', 'layout')}
+        self._rhythm = _Rhythm()
+        self._layout()  # its imports are slow, and would hold up the first readings
 
-    def diagnose(self, fixes: Sequence[Fix], left_out: int) -> Iterator[Diagnosis]:
+    def diagnose(self, health: Health, fixes: Sequence[Fix], left_out: int) -> Iterator[Diagnosis]:
         """`left_out` counts the targets without topics of their own."""
-        health = self._engine.health()
         yield self._logged_once(self._input(health))
         yield self._logged_once(self._load())
         yield _targets(fixes, left_out)
@@ -70,14 +90,15 @@ class LocalizerDiagnostics:
         if health.unknown_anchors:
             values['unknown anchors'] = _some_of(health.unknown_anchors)
 
+        is_overdue = self._rhythm.is_overdue(sum(self._inputs.messages.values()))
         dropped = self._drops.growth(health.dropped)
         level, message = Level.WARN, ''
         if span_s >= _RECENT_S and math.isnan(self._pacer.clock):
             message = 'use_sim_time is set, but nothing comes on /clock'
-        elif span_s >= _RECENT_S and not heard:
+        elif is_overdue:
             message = f'nothing comes on {", ".join(topics) or "any topic: range_topics is empty"}'
         elif dropped:
-            message = f'dropping readings: {", ".join(dropped)}'
+            message = f'dropping readings: {", ".join(sorted(dropped))}'
         else:
             level, message = Level.OK, 'receiving' if heard else 'waiting for readings'
         return Diagnosis('input', level, message, values)
@@ -115,12 +136,13 @@ class LocalizerDiagnostics:
         return Diagnosis('layout', level, self._assessment)
 
     def _logged_once(self, diagnosis: Diagnosis) -> Diagnosis:
-        """Few people watch /diagnostics, so each spell of trouble is also logged."""
-        if diagnosis.level == Level.OK:
-            self._logged.discard(diagnosis.part)
-        elif diagnosis.part not in self._logged:
-            self._logged.add(diagnosis.part)
-            _log.warning('%s', diagnosis.message)
+        """Few people watch /diagnostics, so each spell of trouble is logged, and its end."""
+        part, message = diagnosis.part, diagnosis.message
+        for trouble in self._troubles[part].update({part: message if diagnosis.level else ''}):
+            if trouble:
+                _log.warning('%s', trouble)
+            else:
+                _log.info('%s is ok again: %s', part, message)
         return diagnosis
 
 

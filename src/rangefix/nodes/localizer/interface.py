@@ -15,7 +15,16 @@ class LocalizerSettings:
     )
     model: str = setting('', str, 'A model file to start from.', fixed=True)
     model_output: str = setting(
-        '', str, 'Where save_model, and a clean exit, write what was learned.', fixed=True
+        '',
+        str,
+        'Where save_model, and a clean exit, write what was learned. It may be the model file.',
+        fixed=True,
+    )
+    state_folder: str = setting(
+        '',
+        str,
+        'Where to keep the anchors as edited and what was learned, and to start from.',
+        fixed=True,
     )
     frame_id: str = setting('map', str, "Name of the anchors' frame.", fixed=True)
     latency: float = setting(

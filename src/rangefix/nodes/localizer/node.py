@@ -10,8 +10,6 @@ from rangefix.engine.stream.localizer import Localizer
 from rangefix.errors import InputError
 from rangefix.files.anchor_parameters import anchors_from_parameters
 from rangefix.files.anchors import read_anchors
-from rangefix.files.atomic import check_output
-from rangefix.files.models import read_model, write_model
 from rangefix.fix import Fix
 from rangefix.nodes.common.base import BaseNode, message_type
 from rangefix.nodes.common.diagnosis import Diagnosis
@@ -21,6 +19,8 @@ from rangefix.nodes.common.topics import Topic
 from rangefix.nodes.localizer.anchor_group import AnchorGroup
 from rangefix.nodes.localizer.diagnostics import LocalizerDiagnostics
 from rangefix.nodes.localizer.interface import RESET, SAVE_MODEL, TF, LocalizerSettings
+from rangefix.nodes.localizer.memory import Memory
+from rangefix.nodes.localizer.news import News
 from rangefix.nodes.localizer.outputs import LocalizerOutputs
 from rangefix.nodes.localizer.pacing import Pacer
 from rangefix.nodes.localizer.range_inputs import RangeInputs
@@ -29,6 +29,7 @@ from rangefix.settings import Settings
 _log = logging.getLogger(__name__)
 
 _POLL_PERIOD_S = 0.02
+_SAVE_PERIOD_S = 10.0
 _LONGEST_CATCH_UP_S = 0.1  # then services and diagnostics get their turn
 
 
@@ -40,21 +41,22 @@ class LocalizerNode(BaseNode):
         settings, own = self.declare_group(self._settings), self.declare_group(self._own)
         surveyed = read_anchors(own.anchors_file) if own.anchors_file else Anchors([], [])
         self._anchors = AnchorGroup(surveyed, self._apply_parameters)
-        self.declare_group(self._anchors)
+        self._memory = memory = Memory(own)
+        self.declare_group(self._anchors, memory.state.anchors if memory.state else None)
         self.check_changes({})
-        if own.model_output:
-            check_output(own.model_output, own.model or None, own.anchors_file or None)
 
-        model = read_model(own.model) if own.model else None
+        model = memory.first_model(is_pinned=not settings.learn)
         self._engine = Localizer(self._placed_anchors(), settings, model)
         self._outputs = LocalizerOutputs(self, self._engine, own.frame_id)
         self._pacer = Pacer(self._engine, self._publish)
         self._inputs = RangeInputs(self, self._pacer)
         self._diagnostics = LocalizerDiagnostics(self._engine, self._pacer, self._inputs)
+        self._news = News()
         self._fixes: list[Fix] = []
         self._apply_parameters()
 
         self.every(_POLL_PERIOD_S, self._work)
+        self.every(_SAVE_PERIOD_S, self._save_state)
         self.publish_diagnostics(self._diagnose)
         self._offer(RESET, self._reset)
         self._offer(SAVE_MODEL, self._save_model)
@@ -68,6 +70,7 @@ class LocalizerNode(BaseNode):
 
     def destroy_node(self) -> None:
         try:
+            self._save_state()
             if self._own.state.model_output:
                 _log.info('%s', self._save_model())
         finally:
@@ -88,10 +91,17 @@ class LocalizerNode(BaseNode):
     def _publish(self, stamp: float, fixes: list[Fix]) -> None:
         self._fixes = fixes
         self._outputs.publish(stamp, fixes, self._own.state)
+        self._memory.note(fixes)
+        self._news.of_targets(fixes, stamp)
 
     def _diagnose(self) -> Iterator[Diagnosis]:
         self._outputs.publish_anchors()
-        return self._diagnostics.diagnose(self._fixes, self._outputs.targets.left_out)
+        health = self._engine.health()
+        if self._fixes:  # or else every anchor is silent, which the input's warning covers
+            self._news.of_anchors(health.anchors, self._fixes[0].time)
+        yield from self._diagnostics.diagnose(health, self._fixes, self._outputs.targets.left_out)
+        if self._memory.state:
+            yield self._memory.state.diagnosis()
 
     def _apply_parameters(self, _changed: object = None) -> None:
         if self._engine.settings != self._settings.state:
@@ -102,20 +112,26 @@ class LocalizerNode(BaseNode):
         self._follow_use_sim_time()  # first: whoever has found the ranges has then found /clock too
         self._inputs.listen_to(self._own.state.range_topics)
         self._outputs.publish_anchors()
+        self._save_state()
 
     def _placed_anchors(self) -> Anchors:
         return anchors_from_parameters(self._anchors.state, self._settings.state.height)
 
     def _reset(self) -> str:
-        self._pacer.reset()
+        self._pacer.reset(self._memory.configured_model)
+        self._memory.has_learned = False
+        if self._memory.state:
+            self._memory.state.save(self._anchors.state, self._engine.model)
         return 'starting afresh'
 
     def _save_model(self) -> str:
-        path, model = self._own.state.model_output, self._engine.model
-        if not path:
-            raise InputError('start the node with model_output set to the file to write')
-        write_model(model, path)
-        return f'saved the model to {path}'
+        return self._memory.write_output(self._engine.model)
+
+    def _save_state(self) -> None:
+        if state := self._memory.state:
+            state.save(
+                self._anchors.state, self._engine.model if self._memory.has_learned else None
+            )
 
     def _offer(self, service: Topic, action: Callable[[], str]) -> None:
         def respond(_request: Any, response: Any) -> Any:

@@ -16,6 +16,7 @@ from rangefix.engine.stream.localizer import Localizer
 from rangefix.engine.stream.replay import first_tick_from
 from rangefix.fix import Fix
 from rangefix.measurements import Measurements
+from rangefix.model import Model
 
 _log = logging.getLogger(__name__)
 
@@ -50,8 +51,8 @@ class Pacer:
         self._held_since, self._rows_held = math.inf, 0
         self.reset()
 
-    def reset(self) -> None:
-        self._engine.reset()
+    def reset(self, model: Model | None = None) -> None:
+        self._engine.reset(model)
         self._moments: deque[_Moment] = deque()
         self._next_laps: list[tuple[Measurements, float, float]] = []
         """What came after a jump back, while the old lap still has fixes to publish."""
@@ -127,7 +128,8 @@ class Pacer:
     def _start_next_lap(self) -> None:
         waiting = self._next_laps
         _log.warning('the clock jumped back by %.1f s: starting afresh', self.clock - waiting[0][1])
-        self.reset()
+        # A replay's laps are to be alike. A real clock was only set, and the radios are the same.
+        self.reset(self._engine.model if self.max_delay_s else None)
         self.clock = math.nan
         for rows, clock, wall in waiting:
             self._sort_into_laps(rows, clock, wall)

@@ -1,0 +1,67 @@
+"""The console's account of the targets and anchors: a line for each change, recoveries too."""
+
+import logging
+from collections.abc import Sequence
+
+from rangefix.display.text import listing
+from rangefix.fix import Fix, Status
+from rangefix.health import AnchorHealth
+from rangefix.nodes.common.changes import Changes
+
+_log = logging.getLogger(__name__)
+
+_SETTLE_S = 5.0
+_MOST_NAMED = 8
+
+
+class News:
+    """Times are those of the fixes. Things that change together share a line."""
+
+    def __init__(self) -> None:
+        self._heard = Changes(False)
+        self._corrupted = Changes(False)
+        self._placed = Changes(True, _SETTLE_S)
+        self._anchors = Changes('ok', _SETTLE_S)
+
+    def of_targets(self, fixes: Sequence[Fix], time: float) -> None:
+        by_id = {fix.target: fix for fix in fixes}
+        if new := self._heard.update(dict.fromkeys(by_id, True))[True]:
+            _log.info('now hearing %s', _named(sorted(new)))
+
+        changed = self._corrupted.update({fix.target: bool(fix.corrupted) for fix in fixes})
+        if listed := [_with_links(by_id[target]) for target in changed[True]]:
+            _log.warning('corrupted: %s', _named(listed))
+        if changed[False]:
+            _log.info('no longer corrupted: %s', _named(changed[False]))
+
+        changed = self._placed.update({fix.target: fix.status is Status.OK for fix in fixes}, time)
+        if lost := [_with_reason(by_id[target]) for target in changed[False]]:
+            _log.warning('no good fix for %s', _named(lost))
+        if changed[True]:
+            _log.info('good fixes again for %s', _named(changed[True]))
+
+    def of_anchors(self, records: Sequence[AnchorHealth], time: float) -> None:
+        changed = self._anchors.update({record.anchor: record.state for record in records}, time)
+        for record in records:
+            if record.anchor in changed['suspect']:
+                _log.warning('anchor %s is suspect: %s', record.anchor, record.explanation)
+        if changed['silent']:
+            _log.warning('%s silent', _anchors_are(changed['silent']))
+        if changed['ok']:
+            _log.info('%s ok again', _anchors_are(changed['ok']))
+
+
+def _named(names: Sequence[str]) -> str:
+    return listing(names, _MOST_NAMED)
+
+
+def _anchors_are(ids: Sequence[str]) -> str:
+    return f'anchor {ids[0]} is' if len(ids) == 1 else f'anchors {_named(ids)} are'
+
+
+def _with_links(fix: Fix) -> str:
+    return f'{fix.target} (bad links: {_named(fix.rejected) or "no telling which"})'
+
+
+def _with_reason(fix: Fix) -> str:
+    return f'{fix.target} ({": ".join(filter(None, [fix.status.value, fix.reason]))})'
