@@ -3,7 +3,14 @@
 from launch.substitutions import LaunchConfiguration
 
 from launch import LaunchDescription
-from rangefix.nodes.common.launching import argument, common_arguments, node, viewer_and_recorder
+from rangefix.nodes.common.launching import (
+    LOCALIZER_FILES,
+    argument,
+    common_arguments,
+    localizer_arguments,
+    node,
+    viewer_and_recorder,
+)
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -11,9 +18,8 @@ def generate_launch_description() -> LaunchDescription:
         [
             *common_arguments('localizer.yaml'),
             argument('use_sim_time', 'false', 'Take the time from /clock.'),
-            argument('anchors_file', '', 'An anchors file, as the command line takes.'),
-            argument('model', '', 'A model file to start from.'),
+            *localizer_arguments(),
             *viewer_and_recorder(LaunchConfiguration('use_sim_time')),
-            node('localizer', 'use_sim_time', 'anchors_file', 'model'),
+            node('localizer', 'use_sim_time', *LOCALIZER_FILES),
         ]
     )

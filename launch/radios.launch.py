@@ -5,7 +5,15 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 
 from launch import LaunchDescription
-from rangefix.nodes.common.launching import argument, common_arguments, node, viewer_and_recorder
+from rangefix.nodes.common.launching import (
+    LOCALIZER_FILES,
+    argument,
+    common_arguments,
+    localizer_arguments,
+    node,
+    params_file_argument,
+    viewer_and_recorder,
+)
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -17,18 +25,15 @@ def generate_launch_description() -> LaunchDescription:
             ),
             # An argument's first default counts. The function keeps this one out of --show-args.
             OpaqueFunction(
-                function=lambda _: common_arguments('radios_emulated.yaml'),
+                function=lambda _: [params_file_argument('radios_emulated.yaml')],
                 condition=IfCondition(emulated),
             ),
             *common_arguments('radios.yaml'),
             argument('localize', 'true', 'Start the localizer. Only one host needs it.'),
-            argument('anchors_file', '', 'An anchors file, as the command line takes.'),
-            argument('model', '', 'A model file from rangefix calibrate.'),
+            *localizer_arguments(),
             *viewer_and_recorder(use_sim_time=False),
             GroupAction([node('emulated_radios')], condition=IfCondition(emulated)),
             node('bridge'),
-            GroupAction(
-                [node('localizer', 'anchors_file', 'model')], condition=IfCondition(localize)
-            ),
+            GroupAction([node('localizer', *LOCALIZER_FILES)], condition=IfCondition(localize)),
         ]
     )

@@ -66,3 +66,23 @@ def test_replay(ros, tmp_path):
     looped = ('speed:=10', 'loop:=true')  # DDS may take longer to find us than one lap does
     ros.launch('replay.launch.py', 'log:=log.csv', 'anchors_file:=anchors.csv', *looped)
     ros.until(lambda: has_positions(messages), 'fixes')
+
+
+def test_mistakes_are_named_and_a_dump_serves_as_the_next_params_file(ros, tmp_path):
+    mistyped = ros.launch('localizer.launch.py', 'params_file:=mnie.yaml')
+    assert mistyped.wait(60) and 'there is no file' in mistyped.output
+    assert 'process started' not in mistyped.output
+    ros.processes.remove(mistyped)
+
+    (tmp_path / 'anchors.csv').write_text('anchor,x,y\n007,0,0\nB,9,0\nC,0,9.5\n')
+    files = ('anchors_file:=anchors.csv', 'model_output:=out.yaml', 'state_foldr:=state')
+    first = ros.launch('localizer.launch.py', *files)
+    assert ros.set_parameters('/localizer', {'anchors.007.position': [1.0, 2.0]}).successful
+    dump = ros.run(['ros2', 'param', 'dump', '--no-daemon', '--spin-time', '5', '/localizer'])
+    assert dump.wait(60) == 0 and first.stop() == 0
+    assert 'did you mean state_folder?' in first.output and (tmp_path / 'out.yaml').exists()
+
+    (tmp_path / 'dump.yaml').write_text(dump.output)
+    ros.launch('localizer.launch.py', 'params_file:=dump.yaml')
+    ros.meet('localizer')
+    assert ros.get_parameter('/localizer', 'anchors.007.position') == [1, 2]

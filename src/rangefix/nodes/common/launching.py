@@ -1,22 +1,32 @@
 """What the launch files share. Only they import this, since it needs launch_ros."""
 
-from collections.abc import Mapping
+import difflib
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from ament_index_python import has_resource
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.launch_context import LaunchContext
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch.utilities.type_utils import normalize_typed_substitution, perform_typed_substitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
+from rangefix.errors import InputError
 from rangefix.messages.convert import PACKAGE
 from rangefix.nodes.common.processes import record_command
+from rangefix.nodes.localizer.interface import LocalizerSettings
+
+LOCALIZER_FILES = ('anchors_file', 'model', 'model_output', 'state_folder')
 
 _FLAG_VALUES = ['true', 'false', 'True', 'False']
+_declared = {'launch-prefix', 'launch-prefix-filter'}
 
 
 def config_file(name: str) -> PathJoinSubstitution:
@@ -24,15 +34,40 @@ def config_file(name: str) -> PathJoinSubstitution:
 
 
 def argument(name: str, default: Any, help: str) -> DeclareLaunchArgument:
+    _declared.add(name)
     choices = _FLAG_VALUES if default in ('true', 'false') else None
     return DeclareLaunchArgument(name, default_value=default, description=help, choices=choices)
 
 
-def common_arguments(params_file: str) -> list[DeclareLaunchArgument]:
+def params_file_argument(default: str) -> DeclareLaunchArgument:
+    return argument('params_file', config_file(default), 'Parameter file for the nodes.')
+
+
+def common_arguments(params_file: str) -> list[Any]:
     return [
         argument('namespace', '', 'Namespace of the nodes and their topics.'),
-        argument('params_file', config_file(params_file), 'Parameter file for the nodes.'),
+        params_file_argument(params_file),
+        OpaqueFunction(function=_check_arguments),
     ]
+
+
+def localizer_arguments(names: Sequence[str] = LOCALIZER_FILES) -> list[DeclareLaunchArgument]:
+    """Arguments that stand for the localizer's parameters."""
+    helps = {declared.name: declared.metadata['help'] for declared in fields(LocalizerSettings)}
+    return [argument(name, '', helps[name]) for name in names]
+
+
+def _check_arguments(context: LaunchContext) -> None:
+    """ros2 launch itself passes over a missing parameter file, and any argument unknown to it."""
+    if not Path(path := context.launch_configurations['params_file']).is_file():
+        raise InputError(f'params_file: there is no file {Path(path).absolute()}')
+    # An including launch file has arguments of its own.
+    ours = Path(context.locals.current_launch_file_path).name
+    if ours in (Path(word).name for word in sys.argv):
+        for name in sorted({word.partition(':=')[0] for word in context.argv} - _declared):
+            similar = difflib.get_close_matches(name, _declared, n=1, cutoff=0.8)
+            hint = f'did you mean {similar[0]}?' if similar else 'parameters go in params_file'
+            get_logger().warning(f'{ours} has no argument {name}, and ignores it: {hint}')
 
 
 def node(executable: str, *passed_on: str, **parameters: Any) -> OpaqueFunction:
