@@ -54,13 +54,21 @@ class RadioHealth:
 
 
 class Receiver:
-    """Reads the ports inside a `with` block. `clock` stamps each reading as it arrives."""
+    """Reads the ports inside a `with` block. `clock` stamps each reading as it arrives.
+
+    That a port is missing is logged only after `patience_s`, or once it is back: what supplies the
+    ports may be starting or stopping together with us.
+    """
 
     def __init__(
-        self, radios: Sequence[Radio], book: AddressBook, clock: Callable[[], float] = time.time
+        self,
+        radios: Sequence[Radio],
+        book: AddressBook,
+        clock: Callable[[], float] = time.time,
+        patience_s: float = 0.0,
     ):
         _check_distinct(radios)
-        self._feeds = [_Feed(radio, book, clock) for radio in radios]
+        self._feeds = [_Feed(radio, book, clock, patience_s) for radio in radios]
 
     def __enter__(self) -> 'Receiver':
         for feed in self._feeds:
@@ -92,7 +100,9 @@ class Receiver:
 class _Feed:
     """What one port delivers: queued by the port's thread, then filtered, named and counted."""
 
-    def __init__(self, radio: Radio, book: AddressBook, clock: Callable[[], float]):
+    def __init__(
+        self, radio: Radio, book: AddressBook, clock: Callable[[], float], patience_s: float
+    ):
         self.port = SerialPort(radio.device, radio.settings, self._queue)
         self.radio, self._book, self._clock = radio, book, clock
         self._backlog: deque[tuple[float, float, Reading]] = deque()
@@ -101,6 +111,8 @@ class _Feed:
         self._kept_at = time.monotonic()
         self._filtered_since_kept: Reading | None = None
         self._logged = self.port.condition
+        self._patience_s = patience_s
+        self._absence: tuple[Condition, float] | None = None
 
     def take(self) -> list[tuple[float, str, str, float, float]]:
         rows = []
@@ -147,7 +159,17 @@ class _Feed:
         return condition
 
     def _log_change(self) -> None:
-        condition = self.condition()
+        condition, now = self.condition(), time.monotonic()
+        if condition.state is State.ABSENT and self._logged.state is not State.ABSENT:
+            self._absence = self._absence or (condition, now)
+            if now - self._absence[1] < self._patience_s:
+                return
+        elif self._absence and self.port.openings > 1:
+            self._log_once(self._absence[0])
+        self._absence = None
+        self._log_once(condition)
+
+    def _log_once(self, condition: Condition) -> None:
         if condition != self._logged:
             self._logged = condition
             _log.log(condition.state.log_level, '%s: %s', self.radio, condition.explanation)

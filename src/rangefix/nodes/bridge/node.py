@@ -14,6 +14,7 @@ from rangefix.radios.port_settings import PortSettings, SenderFilter
 from rangefix.radios.receiver import Receiver
 
 _BATCH_S = 0.05
+_PATIENCE_S = 4.0
 _LEVELS = {logging.INFO: Level.OK, logging.WARNING: Level.WARN, logging.ERROR: Level.ERROR}
 
 
@@ -26,7 +27,9 @@ class Bridge(BaseNode):
         book = AddressBook(read_names(self.declare_given('names')), senders.allow, senders.pan)
         self._composer = Composer(message_type)
         self._ranges = self.publisher(RANGES)
-        self._receiver = self._open_ports.enter_context(Receiver(radios, book, self.now))
+        self._receiver = self._open_ports.enter_context(
+            Receiver(radios, book, self.now, _PATIENCE_S)
+        )
         self.every(_BATCH_S, self._publish)
         self.publish_diagnostics(self._diagnose)
 
