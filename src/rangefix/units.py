@@ -1,5 +1,6 @@
 """Units by the names that people give them, as exact multiples of metres, seconds and dBm."""
 
+import math
 import re
 from fractions import Fraction
 
@@ -40,8 +41,12 @@ DURATIONS = _units(
 )
 POWERS = _units({'1': 'dbm db'})
 ANGLES = _units({'1': 'deg degree degrees ° dd ddm dms'})
+TURNS = _units({'1': 'rad radian radians', repr(math.pi / 180): 'deg degree degrees °'})
+PRESSURES = _units(
+    {'1': 'pa', '100': 'hpa mbar', '1e3': 'kpa', '1e4': 'dbar', '1e5': 'bar', '6894.757': 'psi'}
+)
 # Units that none of the above can be made from.
-OTHER_UNITS = {'rad', 'radians', 'gon', 'grad', 'mw', 'dbw', 'ticks', 'px', 'pixels', 'bar', 'dbar'}
+OTHER_UNITS = {'gon', 'grad', 'mw', 'dbw', 'ticks', 'px', 'pixels'}
 
 # The names that an option or a parameter may choose from.
 METRES = {name: float(LENGTHS[name]) for name in ('m', 'dm', 'cm', 'mm', 'km', 'ft', 'in')}

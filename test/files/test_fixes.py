@@ -3,6 +3,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+from support.bags import a_fix
 
 from rangefix import Datum, Fix, Status
 from rangefix.files.fixes import read_datum, read_fixes, write_fixes
@@ -70,3 +71,13 @@ def test_the_datum_is_recovered_from_the_rows(tmp_path, fix):
 def test_no_fixes_leave_a_header(tmp_path):
     write_fixes([], tmp_path / 'fixes.csv')
     assert read_fixes(tmp_path / 'fixes.csv') == []
+
+
+@pytest.mark.parametrize('datum', [None, Datum(54, 10)])
+def test_the_yaw_comes_after_the_released_columns(tmp_path, datum):
+    path = tmp_path / 'fixes.csv'
+    write_fixes([[a_fix('A'), a_fix('B', yaw=-1.5, yaw_variance=0.01)]], path, datum)
+    header, unknown, _ = path.read_text().splitlines()
+    assert header.endswith(('alt' if datum else 'reason') + ',yaw,cov_yaw')
+    assert unknown.endswith(',,')
+    assert (read_fixes(path)[1].yaw, read_fixes(path)[1].yaw_variance) == (-1.5, 0.01)

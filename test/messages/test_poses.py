@@ -4,6 +4,8 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
+from pytest import approx
+from scipy.spatial.transform import Rotation
 
 from rangefix import Fix, Status
 from rangefix.files.bags.typestores import own_typestore
@@ -61,3 +63,38 @@ def test_an_unknown_velocity_is_finite_and_worth_nothing():
 def test_a_nav_sat_fix_without_a_place_says_no_fix():
     message = COMPOSER.nav_sat_fix(UNTRACKED, None)
     assert message.status.status == -1 and np.isnan(message.latitude)
+
+
+HEADED = replace(
+    UNTRACKED,
+    velocity=np.array([0.0, 2.0, 0.0]),
+    velocity_covariance=np.diag([0.25, 1.0]),
+    yaw=np.pi / 2,
+    yaw_variance=0.01,
+    odometry_pose=(10.0, -3.0, 0.4),
+)
+
+
+def rotation_of(quaternion):
+    return Rotation.from_quat([getattr(quaternion, part) for part in 'xyzw'])
+
+
+def test_with_a_heading_the_twist_is_in_the_child_frame():
+    message = COMPOSER.odometry(HEADED)
+    assert rotation_of(message.pose.pose.orientation).as_rotvec() == approx([0, 0, np.pi / 2])
+    assert message.pose.covariance[35] == 0.01
+    assert (message.twist.twist.linear.x, message.twist.twist.linear.y) == approx((2, 0))
+    assert message.twist.covariance[[0, 7]] == approx([1, 0.25 + 2**2 * 0.01])
+
+
+def test_map_to_odom_puts_the_odometrys_pose_on_the_fix():
+    deep = replace(HEADED, position=np.array([1.0, 2.0, -8.0]), covariance=np.eye(3))
+    for fix, base_z in ((HEADED, -5), (deep, -8)):
+        message = COMPOSER.odom_transform(fix, 'odom', -5.0)
+        turn, shift = rotation_of(message.transform.rotation), message.transform.translation
+        assert np.add(turn.apply([10, -3, -5]), [shift.x, shift.y, shift.z]) == approx(
+            [1, 2, base_z]
+        )
+        assert turn.as_rotvec()[2] + 0.4 == approx(np.pi / 2)
+        assert (message.header.frame_id, message.child_frame_id) == ('map', 'odom')
+    assert COMPOSER.odom_transform(replace(HEADED, yaw=np.nan), 'odom', 0.0) is None

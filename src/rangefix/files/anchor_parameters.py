@@ -1,5 +1,6 @@
 """Anchors as the localizer node's parameters, and as a ROS parameter file."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import astuple
 from pathlib import Path
@@ -12,18 +13,22 @@ from rangefix.errors import InputError
 from rangefix.files.yaml_file import read_yaml
 from rangefix.geo.degrees import parse_degrees
 from rangefix.geo.geodesy import check_coordinates, place_anchors, stated_positions
+from rangefix.limits import MAX_ANCHORS, MAX_ID_LENGTH, MAX_METRES
+from rangefix.messages.feeds import Feed, Kind
 
 _PREFIX, _POSITION, _SECTION = 'anchors.', '.position', 'ros__parameters'
 _IDS, _GEODETIC, _DATUM = 'anchors.ids', 'anchors.geodetic', 'anchors.datum'
+ANCHOR_FIELD = re.compile(r'anchors\.(.+)\.(position|topic|offset)', re.DOTALL)
+TARGET_FIELD = re.compile(r'targets\.(.+)\.(odometry|depth)_topic', re.DOTALL)
 _FLAGS = {'true': True, 'yes': True, 'on': True, 'false': False, 'no': False, 'off': False}
 
 
 def anchors_from_parameters(
     values: Mapping[str, Any], height: float | None = None, datum: Datum | None = None
 ) -> Anchors:
-    """Read `anchors.*` values, as text or numbers. Without `anchors.ids`, all positions count."""
-    placed = [name[len(_PREFIX) : -len(_POSITION)] for name in values if _is_position(name)]
-    ids = [str(anchor) for anchor in _listed(values[_IDS])] if _IDS in values else placed
+    """Read `anchors.*` values, as text or numbers. Those that have only a topic are left out."""
+    fed = {feed.owner for feed in anchor_feeds(values)}
+    ids = [a for a in anchor_ids(values) if a not in fed or _PREFIX + a + _POSITION in values]
     is_geodetic = _FLAGS.get(str(values.get(_GEODETIC, False)).lower())
     if is_geodetic is None:
         raise InputError(f'{_GEODETIC} must be true or false, not {values[_GEODETIC]!r}')
@@ -33,6 +38,36 @@ def anchors_from_parameters(
         datum = Datum(*origin)
     positions = [_position(values, _PREFIX + anchor + _POSITION, is_geodetic) for anchor in ids]
     return place_anchors(ids, positions, is_geodetic, datum, height)
+
+
+def anchor_ids(values: Mapping[str, Any]) -> list[str]:
+    """Give `anchors.ids`, or else all that have a position or a topic."""
+    if _IDS in values:
+        return [str(anchor) for anchor in _listed(values[_IDS])]
+    matches = filter(None, map(ANCHOR_FIELD.fullmatch, values))
+    return list(dict.fromkeys(match[1] for match in matches if match[2] != 'offset'))
+
+
+def anchor_feeds(values: Mapping[str, Any]) -> list[Feed]:
+    """Give the topics on which the anchors in use report their positions."""
+    ids = anchor_ids(values)
+    if len(ids) > MAX_ANCHORS:
+        raise InputError(f'{len(ids)} anchors given; the limit is {MAX_ANCHORS}')
+    return [
+        Feed('position', _checked_id(anchor), topic, _offset(values, f'{_PREFIX}{anchor}.offset'))
+        for anchor in dict.fromkeys(ids)
+        if (topic := _topic(values, f'{_PREFIX}{anchor}.topic'))
+    ]
+
+
+def target_feeds(values: Mapping[str, Any]) -> list[Feed]:
+    """Give the topics of the targets' odometry and depth."""
+    kinds: dict[str, Kind] = {'odometry': 'odometry', 'depth': 'depth'}
+    return [
+        Feed(kinds[match[2]], _checked_id(match[1]), topic)
+        for match in filter(None, map(TARGET_FIELD.fullmatch, values))
+        if (topic := _topic(values, match[0]))
+    ]
 
 
 def parameters_of(anchors: Anchors) -> dict[str, Any]:
@@ -46,16 +81,17 @@ def parameters_of(anchors: Anchors) -> dict[str, Any]:
 
 
 def read_parameters(path: Path | str) -> dict[str, Any]:
-    """Give the `anchors.*` values of a parameter file, whichever node they stand under."""
+    """Give a parameter file's `anchors.*` and feeds of `targets.*`, under whichever node."""
     values: dict[str, Any] = {}
     for full_name, value in _flattened(read_yaml(path), ''):
         name = full_name.rpartition(_SECTION + '.')[2]
-        if name.startswith(_PREFIX) and values.setdefault(name, value) != value:
+        is_wanted = name.startswith(_PREFIX) or TARGET_FIELD.fullmatch(name)
+        if is_wanted and values.setdefault(name, value) != value:
             raise InputError(f'{path} gives {name} twice, with different values')
     for name in values.keys() - {_IDS, _GEODETIC, _DATUM}:
-        if not _is_position(name):
+        if name.startswith(_PREFIX) and not ANCHOR_FIELD.fullmatch(name):
             raise InputError(
-                f'{path}: {name} is none of {_IDS}, {_PREFIX}<id>{_POSITION}, '
+                f'{path}: {name} is none of {_IDS}, {_PREFIX}<id>{_POSITION}, .topic, .offset, '
                 f'{_GEODETIC} and {_DATUM}'
             )
     return values
@@ -102,6 +138,28 @@ def _listed(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if hasattr(value, '__iter__') else [value]
+
+
+def _checked_id(owner: str) -> str:
+    if not 0 < len(owner.strip()) <= MAX_ID_LENGTH:
+        raise InputError(f'an id needs 1 to {MAX_ID_LENGTH} characters: {owner[:40]!r}')
+    return owner
+
+
+def _topic(values: Mapping[str, Any], name: str) -> str:
+    topic = values.get(name) or ''
+    if not isinstance(topic, str):
+        raise InputError(f'{name} must be the name of one topic, not {topic!r}')
+    return topic.strip()
+
+
+def _offset(values: Mapping[str, Any], name: str) -> tuple[float, float, float]:
+    if name not in values:
+        return 0.0, 0.0, 0.0
+    x, y, z = [*_position(values, name, is_geodetic=False), 0.0][:3]
+    if not abs(x) + abs(y) + abs(z) <= MAX_METRES:
+        raise InputError(f'{name} must be finite, not {[x, y, z]}')
+    return x, y, z
 
 
 def _position(values: Mapping[str, Any], name: str, is_geodetic: bool) -> list[float]:

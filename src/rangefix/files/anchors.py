@@ -1,27 +1,44 @@
 """Anchors, in a table or in the localizer node's parameter file."""
 
 import logging
-import math
-from functools import partial
+import re
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
+from rangefix.aids import AnchorPositions
 from rangefix.anchors import Anchors, Datum
+from rangefix.arrays import Bools, Floats
 from rangefix.errors import InputError
 from rangefix.files.anchor_parameters import (
+    anchor_feeds,
     anchors_from_parameters,
     dump_parameters,
     read_parameters,
 )
 from rangefix.files.atomic import open_output
 from rangefix.files.ids import text_cell
+from rangefix.files.logs.names import bare_name
+from rangefix.files.tables.columns import Column
 from rangefix.files.tables.dialect import Dialect
 from rangefix.files.tables.positions import PositionColumns, name_position_columns
-from rangefix.files.tables.table import open_table
+from rangefix.files.tables.rows import Rows
+from rangefix.files.tables.table import Table, open_table
 from rangefix.files.unpack import display_name
-from rangefix.geo.geodesy import place_anchors, stated_positions
+from rangefix.geo.geodesy import stated_positions
+from rangefix.geo.placing import Stated, place_site
 from rangefix.limits import MAX_ANCHORS
+from rangefix.site import Site
 
 _LOG = logging.getLogger(__name__)
+
+# How receivers say that they have no fix. A `status` of 0 is a fix in ROS.
+_NO_FIX = {
+    'status': r'-1(\.0)?|v|no.?fix',
+    'fix': r'0(\.0)?|no|false|none|invalid|no.?fix',
+}
+_FIX_COLUMNS = ('fix', 'fixquality', 'fixtype', 'gpsfix', 'gpsquality')
 
 
 def read_anchors(
@@ -31,18 +48,61 @@ def read_anchors(
     height: float | None = None,
     dialect: Dialect | None = None,
 ) -> Anchors:
-    """Read anchors. Those in latitude and longitude are placed as by `geodetic_anchors`."""
-    if _is_parameter_file(path):
-        place = partial(anchors_from_parameters, read_parameters(path))
-    else:
-        place = partial(place_anchors, *_read_table(path, dialect))
+    """Read anchors that stay where they are. See `read_site`."""
+    site = read_site(path, datum=datum, height=height, dialect=dialect)
+    if site.tracks:
+        raise InputError(
+            f'{display_name(path)}: anchor {min(site.tracks)!r} moves, but here each anchor needs '
+            'one position. Anchors that move are for locate and report; the localizer node takes '
+            'them from anchors.<id>.topic'
+        )
+    return site.still
+
+
+def read_site(
+    path: Path | str,
+    *,
+    datum: Datum | None = None,
+    height: float | None = None,
+    dialect: Dialect | None = None,
+) -> Site:
+    """Read anchors. Those in latitude and longitude are placed as by `place_site`."""
+    if not is_parameter_file(path):
+        return place_site([read_anchor_table(path, dialect)], datum, height)
+    values = read_parameters(path)
     try:
-        anchors = place(datum=datum, height=height)
+        anchors = anchors_from_parameters(values, height, datum)
+        unplaced = [feed for feed in anchor_feeds(values) if feed.owner not in anchors.ids]
     except InputError as error:
         raise InputError(f'{display_name(path)}: {error}') from None
+    if unplaced:
+        raise InputError(
+            f'{display_name(path)}: anchor {unplaced[0].owner!r} has a topic, but here each anchor '
+            'needs a position'
+        )
     if not len(anchors):
         raise InputError(f'{display_name(path)} lists no anchors')
-    return anchors
+    return Site(anchors)
+
+
+def read_anchor_table(path: Path | str, dialect: Dialect | None = None) -> Stated:
+    """An anchor with several rows moves, and these need times."""
+    with open_table(path, dialect, strict=True, shape='marks') as table:
+        name_position_columns(table, with_ids=True)
+        place = PositionColumns.find(table, prefer_geodetic=True)
+        ids = table.find('anchor', 'id', 'target')
+        if ids is None and not table.find('time'):
+            # pandas saves its index as a first column without a name.
+            ids = table.require('anchor') if table.columns[0].name else table.columns[0]
+        # More rows are sampled than there may be anchors.
+        names = list(filter(None, table.first_cells(ids))) if ids else []
+        if (ids is None or len(set(names)) < len(names)) and table.find('time'):
+            rows = _tracks(table, place, ids or bare_name(Path(path).name))
+        else:
+            rows = _survey(table, place, ids or table.require('anchor'))
+    if not len(rows):
+        raise InputError(f'{table.name} lists no anchors')
+    return Stated(table.name, rows, place.is_geodetic)
 
 
 def write_anchors(anchors: Anchors, path: Path | str | None) -> None:
@@ -51,7 +111,7 @@ def write_anchors(anchors: Anchors, path: Path | str | None) -> None:
     Anchors with a datum are written in latitude and longitude.
     """
     with open_output(path) as stream:
-        if path is not None and _is_parameter_file(path):
+        if path is not None and is_parameter_file(path):
             stream.write(dump_parameters(anchors))
             return
         names = ('lat', 'lon', 'alt') if anchors.datum else ('x', 'y', 'z')
@@ -60,29 +120,69 @@ def write_anchors(anchors: Anchors, path: Path | str | None) -> None:
             stream.write(','.join([text_cell(anchor), *map(repr, position)]) + '\n')
 
 
-def _is_parameter_file(path: Path | str) -> bool:
+def is_parameter_file(path: Path | str) -> bool:
     return Path(path).suffix.lower() in ('.yaml', '.yml')
 
 
-def _read_table(
-    path: Path | str, dialect: Dialect | None
-) -> tuple[list[str], list[list[float]], bool]:
-    ids: list[str] = []
-    positions: list[list[float]] = []
-    with open_table(path, dialect, strict=True, shape='marks') as table:
-        name_position_columns(table, with_ids=True)
-        place = PositionColumns.find(table, prefer_geodetic=True)
-        # pandas saves its index as a first column without a name.
-        unnamed = None if table.columns[0].name else table.columns[0]
-        id_column = table.find('anchor', 'id', 'target') or unnamed or table.require('anchor')
-        for rows in table.rows():
-            names = rows.ids(id_column)
-            if len(ids) + len(names) > 1 and names[-1].casefold() in ('total', 'sum'):
-                _LOG.warning(f'{table.name}: skipped the row of totals')
-                rows.ignore(len(names) - 1)
-            values = place.read(rows)
-            ids += names[rows.readable].tolist()
-            positions += values[rows.readable].tolist()
-            if len(ids) > MAX_ANCHORS:
-                raise InputError(f'{table.name} lists more than the limit of {MAX_ANCHORS} anchors')
-    return ids, [xyz[:2] if math.isnan(xyz[2]) else xyz for xyz in positions], place.is_geodetic
+def _survey(table: Table, place: PositionColumns, ids: Column) -> AnchorPositions:
+    parts: list[AnchorPositions] = []
+    for rows in table.rows():
+        names = rows.ids(ids)
+        if (parts or len(names) > 1) and names[-1].casefold() in ('total', 'sum'):
+            _LOG.warning(f'{table.name}: skipped the row of totals')
+            rows.ignore(len(names) - 1)
+        parts.append(AnchorPositions(np.nan, names, place.read(rows))[rows.readable])
+        counts = Counter(anchor for part in parts for anchor in part.anchor)
+        if len(counts) > MAX_ANCHORS:
+            raise InputError(f'{table.name} lists more than the limit of {MAX_ANCHORS} anchors')
+        for anchor, count in counts.items():
+            if count > 1:
+                raise InputError(
+                    f'{table.name}: anchor {anchor!r} is listed {count} times. If it moves, the '
+                    'table needs a column called time'
+                )
+    return AnchorPositions.concatenate(parts)
+
+
+def _tracks(table: Table, place: PositionColumns, ids: Column | str) -> AnchorPositions:
+    """A receiver's log has holes, so a row may be skipped, though never an anchor."""
+    table.is_strict = False
+    time, date, sigma = table.require('time'), table.find('date'), table.find('sigma')
+    parts, named = [], Counter[str]()
+    for rows in table.rows():
+        names = np.full(len(rows), ids, dtype=object) if isinstance(ids, str) else rows.ids(ids)
+        has_fix = _has_fix(table, rows) & ~rows.is_empty(*place.horizontal)
+        named.update(names[rows.readable].tolist())
+        part = AnchorPositions(
+            rows.times(time, date, required=~rows.is_empty(time)),
+            names,
+            place.read(rows, has_fix),
+            _positive(rows.metres(sigma)) if sigma else np.nan,
+        )
+        parts.append(part[has_fix & rows.readable])
+    found = AnchorPositions.concatenate(parts)
+    is_timed = np.isfinite(found.time)
+    is_still = np.array([named[anchor] == 1 for anchor in found.anchor], dtype=bool)
+    if untimed := int((~is_timed & ~is_still).sum()):
+        _LOG.warning(f'{table.name}: skipped {untimed:,} positions that have no time')
+    found.time[is_still] = np.nan
+    found = found[is_still | is_timed]
+    # A header that is repeated, and a row of totals, name no anchor.
+    missing = set(named) - set(found.anchor) - {ids if isinstance(ids, str) else ids.name}
+    for anchor in sorted(missing):
+        if anchor.casefold() not in ('total', 'sum'):
+            raise InputError(f'{table.name}: no row gives anchor {anchor!r} a position')
+    return found
+
+
+def _has_fix(table: Table, rows: Rows) -> Bools:
+    has_fix = np.ones(len(rows), dtype=bool)
+    for column, words in ((table.find('status'), 'status'), (table.find(*_FIX_COLUMNS), 'fix')):
+        if column:
+            pattern = re.compile(rf'\s*({_NO_FIX[words]})\s*', re.IGNORECASE)
+            has_fix &= np.array([not hit for hit in rows.parsed(column, pattern.fullmatch, None)])
+    return has_fix
+
+
+def _positive(sigmas: Floats) -> Floats:
+    return np.where((sigmas > 0) & np.isfinite(sigmas), sigmas, np.nan)

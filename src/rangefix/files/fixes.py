@@ -46,7 +46,7 @@ def write_fixes(
 ) -> None:
     """Write fixes as they come. With a datum, they also get latitude, longitude and altitude."""
     fixes = chain.from_iterable(steps)
-    header = _HEADER + (',lat,lon,alt\n' if datum else '\n')
+    header = _HEADER + (',lat,lon,alt' if datum else '') + ',yaw,cov_yaw\n'
     with open_output(path) as stream:
         # The header waits for the first fixes, so that a run that fails at once prints nothing.
         while block := list(islice(fixes, _BLOCK_FIXES)):
@@ -106,6 +106,7 @@ def _lines(fixes: list[Fix], datum: Datum | None) -> str:
     ]
     if datum:
         columns.append(_number_cells('%.10f,%.10f,%.5f', fix_coordinates(fixes, datum)))
+    columns.append(_number_cells('%.6f,%.9g', each('yaw'), each('yaw_variance')))
     return '\n'.join(map(','.join, zip(*columns, strict=True))) + '\n'
 
 
@@ -136,7 +137,9 @@ def _fixes(table: Table, rows: Rows) -> Iterator[Fix]:
     sizes = np.where(np.isnan(covariances[:, 2, 2]), 2, 3).tolist()
     velocities = _numbers(table, rows, 'vx', 'vy', 'vz')
     scores, links = np.nan_to_num(_numbers(table, rows, 'score', 'links')).T.tolist()
-    radii = _numbers(table, rows, 'protection_radius')[:, 0].tolist()
+    radii, yaws, yaw_variances = _numbers(
+        table, rows, 'protection_radius', 'yaw', 'cov_yaw'
+    ).T.tolist()
     rejected, reasons = (_texts(table, rows, name) for name in ('rejected', 'reason'))
     lists = {text: split_ids(text) for text in set(rejected)}
     unknown = np.full((3, 3), np.nan)
@@ -156,6 +159,8 @@ def _fixes(table: Table, rows: Rows) -> Iterator[Fix]:
             links=int(links[row]),
             protection_radius=radii[row],
             reason=reasons[row],
+            yaw=yaws[row],
+            yaw_variance=yaw_variances[row],
         )
 
 

@@ -84,8 +84,9 @@ class Composer:
         sec, microsec = divmod(round(float(time) * 1e6), 1_000_000)
         return self._types('builtin_interfaces/msg/Time')(sec=sec, nanosec=microsec * 1000)
 
-    def header(self, time: float) -> Any:
-        return self._types('std_msgs/msg/Header')(stamp=self.stamp(time), frame_id=self._frame_id)
+    def header(self, time: float, frame_id: str = '') -> Any:
+        kind = self._types('std_msgs/msg/Header')
+        return kind(stamp=self.stamp(time), frame_id=frame_id or self._frame_id)
 
     def point(self, position: Iterable[float], kind: str = 'Point') -> Any:
         """A `geometry_msgs/Point` or `Vector3`, from two or three coordinates."""

@@ -48,7 +48,7 @@ def log_files(
             path,
             options.target_id and options.target_id.replace(FROM_NAME, part),
             options.anchor_id and options.anchor_id.replace(FROM_NAME, part),
-            _mentioned(anchor_ids, part) or _mentioned(anchor_ids, _bare(path.name)),
+            mentioned(anchor_ids, part) or mentioned(anchor_ids, bare_name(path.name)),
             is_alone=len(paths) == 1,
         )
         for path, part in zip(paths, _differing_parts(paths), strict=True)
@@ -58,8 +58,8 @@ def log_files(
 def _differing_parts(paths: Sequence[Path]) -> list[str]:
     """Drop the words that all begin and end with: of run_A1.csv and run_A2.csv, A1 and A2 stay."""
     if len(paths) == 1:
-        return [_bare(paths[0].name)]
-    names = [re.split(r'([/_\s-])', _bare(path.absolute().as_posix())) for path in paths]
+        return [bare_name(paths[0].name)]
+    names = [re.split(r'([/_\s-])', bare_name(path.absolute().as_posix())) for path in paths]
     for end in (0, -1):
         while min(map(len, names)) > 1 and len({words[end] for words in names}) == 1:
             for words in names:
@@ -67,7 +67,8 @@ def _differing_parts(paths: Sequence[Path]) -> list[str]:
     return [''.join(words) for words in names]
 
 
-def _mentioned(anchor_ids: Sequence[str], name: str) -> str | None:
+def mentioned(anchor_ids: Sequence[str], name: str) -> str | None:
+    """Give the one id that a name holds, if there is just one."""
     found = [
         anchor
         for anchor in anchor_ids
@@ -77,5 +78,6 @@ def _mentioned(anchor_ids: Sequence[str], name: str) -> str | None:
     return longest if found and all(anchor in longest for anchor in found) else None
 
 
-def _bare(name: str) -> str:
+def bare_name(name: str) -> str:
+    """Drop endings such as .csv.gz."""
     return _ENDINGS.sub('', name)

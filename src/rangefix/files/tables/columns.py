@@ -7,9 +7,9 @@ from fractions import Fraction
 
 from rangefix.files.tables.times.zones import ZONE_WORDS
 from rangefix.files.text_file import as_western
-from rangefix.units import ANGLES, DURATIONS, LENGTHS, OTHER_UNITS, POWERS
+from rangefix.units import ANGLES, DURATIONS, LENGTHS, OTHER_UNITS, POWERS, PRESSURES, TURNS
 
-_UNITS = {*LENGTHS, *DURATIONS, *POWERS, *ANGLES, *OTHER_UNITS}
+_UNITS = {*LENGTHS, *DURATIONS, *POWERS, *ANGLES, *TURNS, *PRESSURES, *OTHER_UNITS}
 # Words that may end a name as a unit does.
 _REMARKS = {'iso', 'iso8601', 'unix', 'epoch', 'posix', 'wgs84', *ZONE_WORDS}
 
@@ -35,6 +35,8 @@ ROLES = {
         'lon': 'lon longitude long lng',
         'alt': 'alt altitude elevation ele',
         'depth': 'depth down',
+        'yaw': 'yaw theta psi heading hdg',
+        'pressure': 'pressure fluidpressure press pres',
         'id': 'id name label',
     }.items()
 }

@@ -54,12 +54,12 @@ class PositionColumns:
         if self.is_geodetic:
             values = [self._degrees(rows, first, 'lat'), self._degrees(rows, second, 'lon')]
         else:
-            values = [_along(rows, first, 'x'), _along(rows, second, 'y')]
+            values = [along(rows, first, 'x'), along(rows, second, 'y')]
         for column, read in zip(self.horizontal, values, strict=True):
             rows.required(read, column, required)
         if self.vertical is None:
             return np.column_stack([*values, np.full(len(rows), np.nan)])
-        z = _along(rows, self.vertical, 'z')
+        z = along(rows, self.vertical, 'z')
         rows.required(z, self.vertical, np.isinf(z))
         return np.column_stack([*values, z])
 
@@ -127,7 +127,8 @@ def _look_like_degrees(cells: list[list[str]], places: list[int]) -> bool:
     return bool(is_small and np.abs(angles[0]).max() <= 90 and (angles % 1).any())
 
 
-def _along(rows: Rows, column: Column, axis: str) -> Floats:
+def along(rows: Rows, column: Column, axis: str) -> Floats:
+    """Read metres along an axis, whichever way the header says that they count."""
     sign = direction(column, axis) or (-1 if column.role == 'depth' else 1)
     return sign * rows.metres(column) + 0.0
 

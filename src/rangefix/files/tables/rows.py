@@ -26,7 +26,7 @@ from rangefix.files.text_file import AmbiguityError, CodePage
 from rangefix.limits import MAX_ID_LENGTH
 from rangefix.units import DURATIONS, LENGTHS, Units
 
-_WITH_UNIT = re.compile(r'(.*\d)\s*([^\W\d_]+)\s*')
+_WITH_UNIT = re.compile(r'(.*\d)\s*([^\W\d_]+|°)\s*')
 _FLAGS = {
     **dict.fromkeys(['1', '1.0', '1,0', 'true', 'yes', 'y'], True),
     **dict.fromkeys(['0', '0.0', '0,0', 'false', 'no', 'n', ''], False),
@@ -119,6 +119,10 @@ class Rows:
         cells = self._joined(column, self._reading.companions.of_angle(column, axis))
         return np.array(self._parse(column, cells, parse, math.nan))
 
+    def is_empty(self, *columns: Column) -> Bools:
+        """Say in which rows all of these cells are empty, or hold a mark such as NaN."""
+        return np.all([[_is_blank(cell) for cell in self._cells[c.index]] for c in columns], axis=0)
+
     def blank_out(self, column: Column, words: Collection[str]) -> Bools:
         """Empty the cells that hold one of `words`, and say which they were."""
         cells = self._cells[column.index]
@@ -138,7 +142,9 @@ class Rows:
         """Read lengths."""
         return self.scaled(self.numbers(column, LENGTHS), column, LENGTHS)
 
-    def times(self, column: Column, date: Column | None = None) -> Floats:
+    def times(
+        self, column: Column, date: Column | None = None, required: Bools | bool = True
+    ) -> Floats:
         """Read times as seconds, to the microsecond. A time of day takes its day from `date`."""
         reading, date = self._reading, None if date and date.index == column.index else date
         if column not in reading.times:
@@ -161,7 +167,7 @@ class Rows:
             )
         except AmbiguityError as error:
             raise InputError(f'{reading.name}: {error}') from None
-        return self.required(np.round(times, 6), column)
+        return self.required(np.round(times, 6), column, required)
 
     def required(self, values: Floats, column: Column, where: Bools | bool = True) -> Floats:
         """Mark the rows in which `values` is not finite as unreadable."""
@@ -236,6 +242,10 @@ class Rows:
         if not 0 < len(text) <= MAX_ID_LENGTH:
             raise ValueError(f'the id is over {MAX_ID_LENGTH} characters long' if text else 'no id')
         return text
+
+
+def _is_blank(cell: str) -> bool:
+    return cell.strip().lower() in ('', 'nan', 'na', 'n/a', 'null', 'none', '-')
 
 
 def _flag(cell: str) -> bool:

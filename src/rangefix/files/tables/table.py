@@ -62,7 +62,7 @@ class Table:
         strict: bool,
         read_ahead: Callable[[Column], Iterator[str]],
     ):
-        self.name, self.columns, self._strict = name, list(grid.columns), strict
+        self.name, self.columns, self.is_strict = name, list(grid.columns), strict
         first = list(islice(grid.blocks, 1))
         self._blocks = chain(first, grid.blocks)
         self._sample = [cells[:_SAMPLED_ROWS] for block in first for cells in block.cells]
@@ -133,7 +133,7 @@ class Table:
         last = block.cells[index][-1].strip()
         above = [cell.strip() for cell in block.cells[index][-_SAMPLED_ROWS:-1]]
         lacks_cells = any(len(cells) > 1 and all(cells[:-1]) for cells in block.cells[index + 1 :])
-        if lacks_cells or _may_be_cut(last, list(filter(None, above)), is_typed=self._strict):
+        if lacks_cells or _may_be_cut(last, list(filter(None, above)), is_typed=self.is_strict):
             _LOG.warning(
                 f'{self.name}, line {block.lines[-1]}: the file stops without a line end, '
                 f'so {last[:40]!r} may be cut short'
@@ -150,7 +150,7 @@ class Table:
                     f'{self.name}, {place}: a second header has the columns in another order; '
                     'give the joined files one order'
                 )
-            if self._strict:
+            if self.is_strict:
                 raise InputError(f'{self.name}, {place}: {problem}')
             self._unreadable += 1
             if len(self._examples) < _LISTED:

@@ -21,7 +21,7 @@ Line = list[Point]
 Found = dict[Shape, list[Line]]
 
 _ACCEPTED: dict[Shape, tuple[Shape, ...]] = {
-    'marks': ('marks',),
+    'marks': ('marks', 'track'),
     'track': ('track', 'marks'),
     'outline': ('outline', 'track', 'marks'),
 }
@@ -146,21 +146,21 @@ def _grid(name: str, found: Found, shape: Shape) -> Grid:
         raise InputError(f'{name} holds {len(lines)} outlines or holes; keep one outline')
     points = [point for line in lines for point in line]
     if kind == 'marks':
-        _as_marks(name, points, keeps_times=shape == 'track', is_quiet=shape == 'outline')
+        _as_marks(name, points, is_outline=shape == 'outline')
     return record_grid(name, (Record(*point) for point in enumerate(points, 1)), 'point')
 
 
-def _as_marks(name: str, points: list[Point], keeps_times: bool, is_quiet: bool) -> None:
+def _as_marks(name: str, points: list[Point], is_outline: bool) -> None:
     """A lone waypoint's time is when it was saved, and a height of 0 is none."""
-    is_track = keeps_times and len({point.get('name') for point in points}) < len(points)
+    is_track = not is_outline and len({point.get('name') for point in points}) < len(points)
     heights = [point for point in points if re.search('[1-9]', point.get('alt', ''))]
     is_raised = bool(heights) and all('alt' in point for point in points)
-    if is_raised and not is_quiet:
+    if is_raised and not is_outline:
         _LOG.warning(
             f'{name}: the points have heights, which are used. Those from a handheld GPS can be '
             '10 m off: remove them if all points are level'
         )
-    elif heights and not is_quiet:
+    elif heights and not is_outline:
         _LOG.warning(f'{name}: only some points have a height, so all are read without one')
     for point in points:
         if not is_raised:

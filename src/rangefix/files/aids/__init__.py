@@ -1,0 +1,1 @@
+"""Tables of what a target knows of itself: its odometry and its depth."""
