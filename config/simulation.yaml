@@ -14,6 +14,9 @@
     corrupted_share: 0.25  # most targets corrupted at one time
     # loss: 0.45  # mean share of packets lost, in bursts
     # drag: 25.0  # metres that anchor A1 drags its mooring
+    # swing: 12.0  # metres that the anchors swing. They then publish their GNSS
+    # odometry: true  # the vessel publishes its odometry
+    # dive: 30.0  # metres that it dives. The targets then publish their pressure
     # neighbours: 3  # ranges between nodes
 
 # It is told nothing about the noise or the corruption. See localizer.yaml for more.

@@ -118,6 +118,16 @@ class Aids:
     odometry: Odometry | None = None
     depths: Depths | None = None
 
+    @classmethod
+    def concatenate(cls, parts: Sequence['Aids']) -> 'Aids':
+        """Join each kind end to end. One that has no rows is None."""
+        return cls(
+            AnchorPositions.concatenate([p.anchor_positions for p in parts if p.anchor_positions])
+            or None,
+            Odometry.concatenate([part.odometry for part in parts if part.odometry]) or None,
+            Depths.concatenate([part.depths for part in parts if part.depths]) or None,
+        )
+
 
 def _points(given: Floats, kind: str) -> Floats:
     points = np.empty((0, 2)) if given.shape == (0,) else np.atleast_2d(given)

@@ -7,6 +7,10 @@ from rangefix.limits import MAX_ANCHORS
 from rangefix.settings import check_settings, setting
 
 MAX_LINKS = 5_000_000
+_NEEDS = {
+    'swing': ('gnss_rate', 'gnss_noise', 'gnss_dropout', 'gnss_jump'),
+    'odometry': ('odometry_drift', 'odometry_scale', 'current'),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +76,52 @@ class SceneSettings:
         high=1e9,
     )
 
+    swing: float = setting(
+        0.0,
+        float,
+        'How far the anchors swing from their moorings. They then carry GNSS.',
+        unit='m',
+        low=0.0,
+        high=1e5,
+    )
+    gnss_rate: float = setting(
+        1.0, float, 'Positions a second from each of them.', unit='Hz', low=1e-3, high=100.0
+    )
+    gnss_noise: float = setting(
+        0.3, float, 'Standard deviation of those, on each axis.', unit='m', low=0.0, high=1e4
+    )
+    gnss_dropout: float = setting(
+        0.0, float, 'How long A1 has no GNSS fix, from 40 s on.', unit='s', low=0.0, high=1e9
+    )
+    gnss_jump: float = setting(
+        0.0,
+        float,
+        "How far the last anchor's GNSS is off, from 90 to 100 s.",
+        unit='m',
+        low=0.0,
+        high=1e5,
+    )
+
+    odometry: bool = setting(False, bool, 'The vessels give their odometry.')
+    odometry_drift: float = setting(
+        1.0, float, 'How fast its heading drifts.', unit='deg/min', low=0.0, high=3600.0
+    )
+    odometry_scale: float = setting(1.02, float, 'Factor on its distances.', low=0.5, high=2.0)
+    current: float = setting(
+        0.0, float, 'Speed of a current that it knows nothing of.', unit='m/s', low=0.0, high=10.0
+    )
+    dive: float = setting(
+        0.0,
+        float,
+        'How deep the vessels dive. The scene is then 3-D, and each target gives its depth.',
+        unit='m',
+        low=0.0,
+        high=1e4,
+    )
+    sensor_rate: float = setting(
+        5.0, float, 'Poses and depths a second.', unit='Hz', low=1e-3, high=100.0
+    )
+
     noise: float = setting(
         0.5, float, 'Standard deviation of a good range.', unit='m', low=0.0, high=1e5
     )
@@ -106,8 +156,20 @@ class SceneSettings:
         check_settings(self)
         if self.neighbours and self.signal == 'rssi':
             raise InputError('neighbours adds ranges between nodes, so signal must be range')
+        for needed, options in _NEEDS.items():
+            for option in options:
+                if not getattr(self, needed) and getattr(self, option) != getattr(
+                    type(self), option
+                ):
+                    raise InputError(f'{option} applies only with {needed}')
         if self.anchor_count * self.target_count > MAX_LINKS:
             raise InputError(f'anchor_count times target_count may be at most {MAX_LINKS:,}')
+
+    @property
+    def aids_a_second(self) -> float:
+        """At most how many rows of GNSS, odometry and depth the scene gives."""
+        sensors = self.target_count * (self.odometry + bool(self.dive))
+        return bool(self.swing) * self.anchor_count * self.gnss_rate + sensors * self.sensor_rate
 
     @property
     def size_m(self) -> float:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangefix.aids import Aids
 from rangefix.anchors import Anchors
 from rangefix.arrays import Bools, Floats, Texts
 from rangefix.measurements import Measurements
@@ -18,7 +19,7 @@ class SceneTruth:
 
     target: Texts
     position: Floats
-    """(n, 2) metres."""
+    """(n, 2) or (n, 3) metres."""
     corrupted: Bools
 
 
@@ -35,6 +36,8 @@ class Scene(ABC):
 
     truth: SceneTruth
     """As of `time`."""
+    aids = Aids()
+    """Those of the last step."""
 
     def __init__(
         self,
@@ -65,7 +68,7 @@ class Scene(ABC):
 
     @abstractmethod
     def _advance(self, stamps: Floats) -> Measurements:
-        """Bring `truth` up to `time`, and return the readings of the packets sent at `stamps`."""
+        """Bring `truth` and `aids` up to `time`; return what is heard of packets at `stamps`."""
 
     def _arrivals(self, stamps: Floats, readings: Floats, column: str) -> Measurements:
         """Turn (n, m) readings into rows, without those that are NaN or lost."""

@@ -4,6 +4,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
+import pymap3d
 import pytest
 import yaml
 
@@ -70,3 +71,18 @@ def test_the_parameter_files_show_the_true_defaults(file, node, kinds):
     shown = yaml.safe_load((CONFIG / file).read_text())[f'/**/{node}']['ros__parameters']
     for name, value in shown.items():
         assert (tuple(value) if isinstance(value, list) else value) == defaults[name]
+
+
+def test_it_publishes_gnss_odometry_and_pressure(ros):
+    options = {'swing': 12.0, 'gnss_dropout': 9.0, 'odometry': True, 'dive': 20.0}
+    ros.start('simulator', {'publish_clock': True, 'speed': 20, 'target_count': 1, **options})
+    gnss = ros.listen('gnss/A1', 'sensor_msgs/msg/NavSatFix')
+    poses = ros.listen('vessel1/odom', 'nav_msgs/msg/Odometry')
+    pressures = ros.listen('vessel1/pressure', 'sensor_msgs/msg/FluidPressure')
+    ros.until(lambda: poses and pressures and any(m.status.status == 0 for m in gnss), 'all three')
+    fix = next(message for message in gnss if message.status.status == 0)
+    true = make_scene(**options).true_anchor_positions(seconds(fix.header.stamp))[0]
+    place = pymap3d.geodetic2enu(fix.latitude, fix.longitude, fix.altitude, 54.1, -10.5, 0)
+    assert place == pytest.approx(true, abs=1.5)
+    assert poses[0].header.frame_id == 'vessel1/odom'
+    assert 1.35e5 < pressures[0].fluid_pressure < 3.1e5

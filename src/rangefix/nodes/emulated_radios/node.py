@@ -29,6 +29,10 @@ class EmulatedRadiosNode(BaseNode):
         scene = self.declare_group(SettingsGroup(SceneSettings(signal='rssi'), None))
         if (scene.scene, scene.signal) != ('sea', 'rssi'):
             raise InputError('sensniff boards measure RSSI: scene must be sea, and signal rssi')
+        if scene.aids_a_second:
+            raise InputError(
+                'sniffers have no GNSS, odometry or depth: unset swing, odometry, dive'
+            )
         self._scene = make_scene(**asdict(scene))
         self._composer = Composer(message_type)
         self._truth = self.publisher(TRUTH)

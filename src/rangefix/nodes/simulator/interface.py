@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 
+from rangefix.anchors import Datum
 from rangefix.errors import InputError
 from rangefix.nodes.common.topics import CLOCK, Topic
 from rangefix.settings import setting
+
+DATUM = Datum(54.1, -10.5)
+"""Where a scene with GNSS lies."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,4 +39,9 @@ TRUTH = Topic(
 SURVEY = Topic(
     'surveyed_anchors', 'rangefix_ros/msg/AnchorArray', 'out', "The scene's anchors.", latched=True
 )
-TOPICS = (RANGES, TRUTH, SURVEY, CLOCK)
+GNSS = Topic('gnss/<id>', 'sensor_msgs/msg/NavSatFix', 'out', "An anchor's place, with swing.")
+ODOMETRY = Topic('<id>/odom', 'nav_msgs/msg/Odometry', 'out', "A vessel's own, with odometry.")
+PRESSURE = Topic(
+    '<id>/pressure', 'sensor_msgs/msg/FluidPressure', 'out', "A target's depth, with dive."
+)
+TOPICS = (RANGES, GNSS, ODOMETRY, PRESSURE, TRUTH, SURVEY, CLOCK)

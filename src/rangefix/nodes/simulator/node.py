@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -10,14 +11,16 @@ import numpy as np
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.parameter import Parameter
 
+from rangefix.anchors import Anchors
 from rangefix.files.anchor_parameters import parameters_of
 from rangefix.measurements import Measurements
-from rangefix.messages.convert import Composer
+from rangefix.messages.sensors import SensorComposer
 from rangefix.nodes.common.base import BaseNode, message_type
 from rangefix.nodes.common.meeting import ask, wait_until_heard
 from rangefix.nodes.common.playback import TURN_S, SimulatedClock, send_readings
 from rangefix.nodes.common.run import run
-from rangefix.nodes.simulator.interface import RANGES, SURVEY, TRUTH, SimulatorSettings
+from rangefix.nodes.simulator.interface import DATUM, RANGES, SURVEY, TRUTH, SimulatorSettings
+from rangefix.nodes.simulator.sensors import Letter, Sensors
 from rangefix.sim.scenes import make_scene
 from rangefix.sim.settings import SceneSettings
 
@@ -28,14 +31,18 @@ class SimulatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__('simulator')
         own = self.declare_settings(SimulatorSettings)
-        self._scene = make_scene(**asdict(self.declare_settings(SceneSettings)))
-        self._composer = Composer(message_type, own.frame_id)
+        settings = self.declare_settings(SceneSettings)
+        self._scene = make_scene(**asdict(settings))
+        self._composer = SensorComposer(message_type, own.frame_id)
+        self._sensors = Sensors(self, self._composer, self._scene, settings)
+        moored = self._scene.anchors
+        self._anchors = Anchors(moored.ids, moored.positions, DATUM if settings.swing else None)
         self._ranges = {
             anchor: self.publisher(RANGES, RANGES.name.replace('<anchor>', anchor))
             for anchor in self._scene.anchors.ids
         }
         self._truth = self.publisher(TRUTH)
-        self.publisher(SURVEY).publish(self._composer.anchors(self.now(), self._scene.anchors))
+        self.publisher(SURVEY).publish(self._composer.anchors(self.now(), self._anchors))
         self._own_clock = SimulatedClock(self, own.speed) if own.publish_clock else None
         turns = self._run(own.localizer and self.check_topic_name(own.localizer))
         self.every(TURN_S, lambda: next(turns, None))
@@ -51,15 +58,19 @@ class SimulatorNode(BaseNode):
             step = self._scene.step()
             rows, end, truth = step.measurements, start + step.time, step.truth
             rows.time = rows.time + start
-            yield from self._send_until(end, rows)
+            letters = deque(self._sensors.letters(self._scene.aids, self._anchors, start))
+            yield from self._send_until(end, rows, letters)
             self._truth.publish(
                 self._composer.truth(end, truth.target, truth.position, truth.corrupted)
             )
 
-    def _send_until(self, end: float, rows: Measurements) -> Iterator[None]:
+    def _send_until(self, end: float, rows: Measurements, letters: deque[Letter]) -> Iterator[None]:
         clock = self._own_clock
         while True:
             now = clock.time if clock else self.now()
+            while letters and (letters[0].time <= now or now >= end):
+                _, publisher, message = letters.popleft()
+                publisher.publish(message)
             due = int(np.searchsorted(rows.time, now, side='right'))
             self._send(rows[:due])
             rows = rows[due:]
@@ -79,7 +90,7 @@ class SimulatorNode(BaseNode):
             send_readings(publisher, rows[rows.anchor == anchor])
 
     def _configure(self, localizer: str) -> Iterator[None]:
-        values: dict[str, Any] = parameters_of(self._scene.anchors)
+        values: dict[str, Any] = parameters_of(self._anchors)
         values['range_topics'] = [publisher.topic_name for publisher in self._ranges.values()]
         request = SetParametersAtomically.Request(
             parameters=[Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
