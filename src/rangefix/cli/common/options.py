@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import Field, fields, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any
 
 import typer
 
@@ -48,7 +48,8 @@ DatumOption = Annotated[
 
 def with_settings(command: Callable[..., Any]) -> Callable[..., Any]:
     """Replace each parameter that takes a dataclass of settings with one option a field."""
-    hints = get_type_hints(command, include_extras=True)
+    # Python 3.10's get_type_hints would wrap, and so hide, each option whose default is None.
+    hints = inspect.get_annotations(command, eval_str=True)
     groups = {name: hint for name, hint in hints.items() if _is_group(hint)}
     parameters = [
         parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=hints[name])
