@@ -1,4 +1,6 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and a way to make an array of objects."""
+
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,3 +10,11 @@ Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 Texts = NDArray[np.object_]
+
+
+def objects(values: Iterable[object]) -> NDArray[np.object_]:
+    """One entry a value, even for tuples. `np.fromiter` cannot do this in numpy 1.21."""
+    listed = list(values)
+    array = np.empty(len(listed), dtype=object)
+    array[:] = listed
+    return array

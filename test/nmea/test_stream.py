@@ -65,7 +65,7 @@ def test_without_a_fix_a_plotter_is_told_so(status):
 
 def test_coasting_is_dead_reckoning():
     rmc, gga, _ = map(pynmea2.parse, say(plotter(), a_fix('boat', Status.COASTING)))
-    assert (rmc.status, rmc.mode_indicator, gga.gps_qual) == ('V', 'E', 6)
+    assert (rmc.status, rmc.data[-1], gga.gps_qual) == ('V', 'E', 6)
 
 
 def test_blueos_gets_one_full_gga_or_nothing():

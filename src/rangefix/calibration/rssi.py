@@ -140,7 +140,7 @@ def _fading(survey: Survey, residuals: Floats, trust: Floats) -> float:
 
 def _sensitivity(readings: Floats) -> float:
     """The weakest readings show the sensitivity only if the survey went out far enough."""
-    weakest = float(np.quantile(readings, 0.001, method='lower'))
+    weakest = float(np.sort(readings)[(len(readings) - 1) // 1000])
     if weakest <= _DEAFEST_DBM and np.mean(readings < weakest + 3) >= 0.015:
         return weakest
     return min(weakest - 6, CC2538_DEFAULTS.sensitivity_dbm)

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from rangefix.arrays import Bools, Floats, Ints, Texts
+from rangefix.arrays import Bools, Floats, Ints, Texts, objects
 from rangefix.fix import Fix
 
 CHI2_95 = 5.991464547
@@ -85,9 +85,6 @@ def stretches(flags: Bools) -> list[tuple[int, int]]:
 
 
 def _columns(fixes: list[Fix]) -> tuple[np.ndarray, ...]:
-    def objects(values: Iterable[object]) -> Texts:
-        return np.fromiter(values, object, len(fixes))
-
     return (
         np.array([fix.time for fix in fixes], dtype=float),
         objects(fix.target for fix in fixes),

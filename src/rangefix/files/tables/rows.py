@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rangefix.arrays import Bools, Floats, Texts
+from rangefix.arrays import Bools, Floats, Texts, objects
 from rangefix.errors import InputError
 from rangefix.files.ids import clean_id
 from rangefix.files.tables.columns import Column, unit_name
@@ -97,7 +97,7 @@ class Rows:
 
     def ids(self, column: Column) -> Texts:
         """Read ids, which must not be empty."""
-        return np.fromiter(self.parsed(column, self._id, ''), object, len(self))
+        return objects(self.parsed(column, self._id, ''))
 
     def flags(self, column: Column) -> Bools:
         """Read 0 and 1, or words such as true and no."""
