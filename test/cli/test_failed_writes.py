@@ -73,6 +73,15 @@ def test_a_pipe_and_a_hard_link_are_written_through(folder, capsys, ending):
     assert pipe.is_fifo()
 
 
+def test_a_pipe_without_an_ending_gets_a_table_as_it_can_be_no_folder(folder, capsys):
+    save_log(folder / 'log.csv', [(1, 'T', 'A1', 5)])
+    os.mkfifo('pipe')
+    reader = os.open('pipe', os.O_RDONLY | os.O_NONBLOCK)
+    assert run(capsys, 'convert', 'log.csv', 'pipe').code == 0
+    assert os.read(reader, 1 << 16) == b'time,target,anchor,range\n1.0,T,A1,5.0\n'
+    os.close(reader)
+
+
 def test_a_full_standard_output_gives_one_line(folder):
     with open('/dev/full', 'w') as full:  # noqa: PTH123
         done = subprocess.run(

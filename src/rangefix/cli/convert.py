@@ -10,7 +10,7 @@ from rangefix.cli.common.console import progress, say
 from rangefix.cli.common.options import LogArgument
 from rangefix.cli.common.source import LogOptions, open_log
 from rangefix.errors import InputError
-from rangefix.files.atomic import STANDARD_STREAM, check_output
+from rangefix.files.atomic import STANDARD_STREAM, check_output, is_stream
 from rangefix.files.logs.time_order import OrderedLog
 from rangefix.files.logs.write import write_log
 from rangefix.measurements import Measurements
@@ -34,7 +34,7 @@ def convert(
     if len(log) > 1 and out.is_file():  # as from `convert *.csv`, with the output forgotten
         raise InputError(f'{out} exists, and may be one of the logs; name a new file to write')
     ending = out.suffix.lower()
-    if str(out) == STANDARD_STREAM or ending in ('.csv', '.txt'):
+    if str(out) == STANDARD_STREAM or ending in ('.csv', '.txt') or (not ending and is_stream(out)):
         write = write_log
     elif ending in ('', '.mcap', '.db3'):
         from rangefix.files.bags.write import write_log_bag as write  # type: ignore[assignment]

@@ -24,7 +24,7 @@ def file_and_sheet(path: Path | str) -> tuple[Path | str, str | None]:
 
 def check_output(output: Path | str | None, *inputs: Path | str | None) -> None:
     """Refuse, before any work is done, an output that cannot be made or would cost an input."""
-    if output is None or str(output) == STANDARD_STREAM or _is_stream(Path(output)):
+    if output is None or str(output) == STANDARD_STREAM or is_stream(Path(output)):
         return
     destination = Path(os.path.realpath(output))
     if not destination.parent.is_dir():
@@ -44,13 +44,13 @@ def atomic_path(path: Path | str) -> Iterator[Path]:
 
     The draft has a folder to itself, where its writer may keep other files meanwhile.
     """
-    is_stream = _is_stream(Path(path))
-    destination = Path(path if is_stream else os.path.realpath(path))
+    streams = is_stream(Path(path))
+    destination = Path(path if streams else os.path.realpath(path))
     if destination.is_dir() and any(destination.iterdir()):
         raise InputError(f'cannot write {path}: it is a folder that holds files')
     if destination.exists() and not os.access(destination, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
-    in_place = is_stream or _must_stay(destination)
+    in_place = streams or _must_stay(destination)
     try:
         scratch = tempfile.TemporaryDirectory(
             prefix='.rangefix-', dir=None if in_place else destination.parent
@@ -62,7 +62,7 @@ def atomic_path(path: Path | str) -> Iterator[Path]:
         yield draft
         if destination.exists() and draft.is_dir() != destination.is_dir():
             raise InputError(f'cannot write {path}: it is {"not " * draft.is_dir()}a folder')
-        if is_stream:
+        if streams:
             with draft.open('rb') as source, destination.open('ab') as stream:
                 shutil.copyfileobj(source, stream)
         elif in_place:
@@ -78,7 +78,7 @@ def open_output(path: Path | str | None) -> Iterator[TextIO]:
         with failures_named('standard output'):
             yield sys.stdout
             sys.stdout.flush()
-    elif _is_stream(Path(path)):
+    elif is_stream(Path(path)):
         with failures_named(path), Path(path).open('a', encoding='utf-8', newline='') as stream:
             yield stream
     else:
@@ -95,6 +95,14 @@ def failures_named(path: Path | str, scratch: str | None = None) -> Iterator[Non
         if error.filename and not (scratch and str(error.filename).startswith(scratch)):
             raise
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+
+
+def is_stream(path: Path) -> bool:
+    """A device or a pipe must be written to, not replaced. /dev/stdout may lead to a file."""
+    names = (path, path.readlink()) if path.is_symlink() else (path,)
+    if any(str(name).startswith(('/dev/std', '/dev/fd/')) for name in names):
+        return True
+    return path.exists() and not path.is_file() and not path.is_dir()
 
 
 def _must_stay(path: Path) -> bool:
@@ -129,14 +137,6 @@ def _overwrite(draft: Path, destination: Path) -> None:
         shutil.copyfileobj(source, target)
         target.truncate()
     _flush_to_disk(destination)
-
-
-def _is_stream(path: Path) -> bool:
-    """A device or a pipe must be written to, not replaced. /dev/stdout may lead to a file."""
-    names = (path, path.readlink()) if path.is_symlink() else (path,)
-    if any(str(name).startswith(('/dev/std', '/dev/fd/')) for name in names):
-        return True
-    return path.exists() and not path.is_file() and not path.is_dir()
 
 
 def _collides(destination: Path, source: str) -> bool:
