@@ -19,7 +19,7 @@ def corruption_scores(anchors: ArrayLike, ranges: ArrayLike) -> Floats:
     system = LinearSystem.without_central(anchors, ranges)
     if not system.solvable.any():
         return system.for_all_targets(np.empty(0))
-    span = np.linalg.qr(system.rows)[0]
+    span = np.linalg.svd(system.rows, full_matrices=False)[0]  # numpy 1.21 stacks no qr
     fitted = span @ (system.values[:, None] @ span).transpose(0, 2, 1)
     leftover = np.linalg.norm(system.values - fitted[..., 0], axis=1)
     return system.for_all_targets(leftover * system.scale**2)
