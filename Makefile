@@ -10,8 +10,6 @@ demo:
 	@scripts/with-ros python scripts/demo.py
 
 test: lint
-	@command -v gpsd > /dev/null && command -v tshark > /dev/null && command -v chromium > /dev/null \
-		|| scripts/apt-install chromium gpsd tshark || echo 'The tests that need them will be skipped.'
 	scripts/with-ros python -m pytest --numprocesses 2 --dist worksteal
 
 lint:

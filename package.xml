@@ -41,10 +41,10 @@
   <exec_depend>python3-pynmea2</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
+  <exec_depend>python3-venv</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
-  <test_depend>gpsd</test_depend>
-  <test_depend>tshark</test_depend>
+  <!-- No test_depend on gpsd or tshark: rosdep would put them on every robot. -->
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

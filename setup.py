@@ -3,7 +3,11 @@
 Everything else about the pip package is in pyproject.toml.
 """
 
-from setuptools import find_packages, setup
+from setuptools import __version__, find_packages, setup
+
+# An older one passes over pyproject.toml, and installs a package UNKNOWN with no command.
+if int(__version__.split('.')[0]) < 61:
+    raise SystemExit(f'setuptools {__version__} is too old. First run: pip install --upgrade pip')
 
 setup(
     packages=[*find_packages('src'), 'rangefix.msg'],

@@ -4,24 +4,25 @@ import numpy as np
 from support.ros import latest_diagnoses, values_of
 
 from rangefix.files.anchors import write_anchors
+from rangefix.files.bags.write import write_log_bag
 from rangefix.files.logs.write import write_log
 from rangefix.messages.convert import fixes_of, seconds
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
 
 
-def test_when_a_log_loops_the_second_lap_equals_the_first(ros, tmp_path):
+def test_when_a_bag_loops_the_second_lap_equals_the_first(ros, tmp_path):
     scene = make_scene(target_count=3)
     log, _ = record(scene, 40)
     log.time = log.time + 1.7e9
-    write_log([log], tmp_path / 'log.csv')
+    write_log_bag([log], tmp_path / 'log.mcap')
     write_anchors(scene.anchors, tmp_path / 'anchors.csv')
     messages = ros.listen('fixes', 'rangefix_ros/msg/FixArray')
     node = ros.start(
         'localizer', {'use_sim_time': True, 'anchors_file': 'anchors.csv', 'rate': 0.5}
     )
     ros.meet('localizer')
-    ros.start('player', {'log': 'log.csv', 'speed': 40, 'loop': True})
+    ros.start('player', {'log': 'log.mcap', 'speed': 40, 'loop': True})
 
     def jumps():
         stamps = [seconds(message.header.stamp) for message in list(messages)]

@@ -17,7 +17,8 @@ def least_l1_cost(anchors, ranges, position=None):
         values = values - anchors[heard] @ position
         return np.abs(values - np.median(values)).sum()
     rows = np.column_stack([anchors[heard], np.ones(len(heard))])
-    return -linprog(-values, A_eq=rows.T, b_eq=np.zeros(rows.shape[1]), bounds=(-1, 1)).fun
+    zeros = np.zeros(rows.shape[1])
+    return -linprog(-values, A_eq=rows.T, b_eq=zeros, bounds=(-1, 1), method='highs').fun
 
 
 @pytest.mark.parametrize('dimensions', [2, 3])

@@ -85,7 +85,10 @@ def _read(settings: PlayerSettings) -> OrderedLog:
         try:
             from rangefix.files.bags.read import read_bag
         except ModuleNotFoundError as error:  # rosdep has it from pip only
-            raise InputError(f'playing a bag needs {error.name}: pip install rosbags') from None
+            raise InputError(
+                f'playing a bag needs {error.name}: set up the virtual environment that the README '
+                'gives under "With ROS 2", and activate it'
+            ) from None
         log = in_time_order(read_bag(settings.log, RangeMapping(topics=settings.topics)))
     else:
         log = in_time_order(read_rows(settings.log, LogLayout()))
