@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_COLOUR_CODE = re.compile(r'\x1b\[[0-9;]*m')
+COLOUR_CODE = re.compile(r'\x1b\[[0-9;]*m')
 _INVISIBLE = re.compile('[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ufeff]')
 _UNPRINTABLE = re.compile('[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]')
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
@@ -17,7 +17,7 @@ _SAVED_AS_FLOAT = re.compile(r'\d\.\d{4,}[eE]\+0*\d')
 
 def clean_id(cell: str) -> str:
     """Take from a cell what copying, exporting or `text_cell` added to an id."""
-    text = _INVISIBLE.sub('', re.sub(r'\s', ' ', _COLOUR_CODE.sub('', cell))).strip()
+    text = _INVISIBLE.sub('', re.sub(r'\s', ' ', COLOUR_CODE.sub('', cell))).strip()
     text = unicodedata.normalize('NFC', text)
     if match := _KEPT_AS_TEXT.fullmatch(text):
         return match[1]

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 
 from rangefix.errors import InputError
+from rangefix.files.ids import COLOUR_CODE
 from rangefix.files.unpack import Unpacked
 from rangefix.limits import MAX_LINE_BYTES
 
@@ -37,7 +38,7 @@ def text_blocks(file: Unpacked) -> Iterator[str]:
         if len(block) > MAX_LINE_BYTES:
             _check_lengths(block, file.name, lines_read)
         lines_read += block.count('\n')
-        yield block.replace('\0', '').replace('\ufeff', '')
+        yield COLOUR_CODE.sub('', block).replace('\0', '').replace('\ufeff', '')
 
 
 class CodePage:

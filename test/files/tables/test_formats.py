@@ -112,6 +112,12 @@ def test_the_arduino_serial_monitor(tmp_path, caplog, gap):
     assert 'skipped 2 unreadable of 4 rows: line 1' in caplog.text
 
 
+@pytest.mark.parametrize('line', ['from: A1\tRange: 5.00 m', '{"anchor": "A1", "range": 5.0}'])
+def test_a_terminals_colours_are_no_part_of_a_line(tmp_path, line):
+    text = f'\x1b[1m[12:00:01.200]\x1b[0m \x1b[0;32m{line}\x1b[0m\n'
+    assert log(tmp_path, text) == [(43201.2, 'target', 'A1', 5)]
+
+
 @pytest.mark.parametrize(
     ('content', 'warning'),
     [
