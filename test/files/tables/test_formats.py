@@ -112,10 +112,17 @@ def test_the_arduino_serial_monitor(tmp_path, caplog, gap):
     assert 'skipped 2 unreadable of 4 rows: line 1' in caplog.text
 
 
-@pytest.mark.parametrize('line', ['from: A1\tRange: 5.00 m', '{"anchor": "A1", "range": 5.0}'])
-def test_a_terminals_colours_are_no_part_of_a_line(tmp_path, line):
-    text = f'\x1b[1m[12:00:01.200]\x1b[0m \x1b[0;32m{line}\x1b[0m\n'
-    assert log(tmp_path, text) == [(43201.2, 'target', 'A1', 5)]
+@pytest.mark.parametrize('colour', ['', '\x1b[0;32m'])
+@pytest.mark.parametrize(
+    ('stamp', 'time'),
+    [('[12:00:01.200] ', 43201.2), ('[2025-06-15 12:00:01] ', 1749988801), ('12:00:01 > ', 43201)],
+)
+@pytest.mark.parametrize(
+    'text', ['from: A1\tRange: 5.00 m', '{"anchor": "A1", "range": 5.0}', 'anchor,range\nA1,5.0']
+)
+def test_any_format_under_a_terminals_stamps_and_colours(tmp_path, colour, stamp, time, text):
+    lines = (f'{colour}{stamp}{colour}{line}{colour}\n' for line in text.split('\n'))
+    assert log(tmp_path, ''.join(lines)) == [(time, 'target', 'A1', 5)]
 
 
 @pytest.mark.parametrize(
