@@ -94,7 +94,8 @@ def test_fixes_in_a_bag_can_be_scored():
 def test_fixes_as_nmea():
     write_trial()
     assert run('locate log.csv --anchors anchors.csv --datum 54,10 --own boat -o run.nmea') == 0
-    rmc, gga, gst = map(pynmea2.parse, Path('run.nmea').read_text().splitlines()[-3:])
+    last = {line[3:6]: pynmea2.parse(line) for line in Path('run.nmea').read_text().splitlines()}
+    rmc, gga, gst = last['RMC'], last['GGA'], last['GST']
     assert rmc.datetime.timestamp() == EPOCH + 7
     assert (gga.latitude, gga.longitude) == pytest.approx((54.000359, 10.000457), abs=1e-6)
     assert gst.std_dev_major > 0
