@@ -245,3 +245,34 @@ def test_a_large_count_that_is_no_date_needs_its_unit(tmp_path):
     with pytest.raises(InputError, match='--time-unit'):
         times(tmp_path, 120e9)
     assert times(tmp_path, 120e9, time_unit='ns') == [120]
+
+
+@pytest.mark.parametrize(
+    ('header', 'cell', 'order'),
+    [
+        ('time', '24/05/01 12:00:01.25', 'ymd'),
+        ('time', '05.01.2024 12:00:01.25', 'mdy'),
+        ('time (yy/mm/dd hh:mm:ss)', '24/05/01 12:00:01.25', None),
+    ],
+)
+def test_a_stated_order_holds_although_it_is_rare_with_those_marks(tmp_path, header, cell, order):
+    assert read(tmp_path, header, cell, date_order=order) == [INSTANT]
+
+
+@pytest.mark.parametrize(
+    ('header', 'cell'),
+    [
+        ('time (GPST, s since 1980-01-06)', 2312 * 604800 + 3 * 86400 + 43219.25),
+        ('time (TAI, s since 1970)', INSTANT + 37),
+        ('time (CEST, s since 1970)', INSTANT),
+    ],
+)
+def test_counts_of_atomic_time(tmp_path, header, cell):
+    assert read(tmp_path, f'"{header}"', cell) == [INSTANT]
+
+
+@pytest.mark.parametrize('scale', ['GPS', 'GPST', 'TAI'])
+def test_a_large_count_of_atomic_time_needs_its_origin(tmp_path, scale):
+    with pytest.raises(InputError, match='may count from 1970 or from 1980'):
+        read(tmp_path, f'time ({scale})', 1398600019.25)
+    assert read(tmp_path, f'time ({scale})', 302419.25) == [302419.25]

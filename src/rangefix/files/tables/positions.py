@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +15,11 @@ from rangefix.files.tables.remarks import direction, scale_of
 from rangefix.files.tables.rows import Rows
 from rangefix.files.tables.table import Table
 from rangefix.geo.degrees import Axis, parse_degrees
-from rangefix.units import ANGLES
+from rangefix.units import ANGLES, LENGTHS
 
 _LOG = logging.getLogger(__name__)
+
+_SYSTEM_KEYS = ('datum', 'mapdatum', 'crs', 'epsg')
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,10 @@ class PositionColumns:
             raise InputError(
                 f'{table.name}: {horizontal[0]} and {horizontal[1]} point the same way'
             )
-        return cls(horizontal, table.find('z', 'alt', 'depth'), False, table.name)
+        vertical = table.find('z', 'alt', 'depth')
+        _check_units(table.name, [*horizontal, vertical] if vertical else horizontal)
+        _check_axes(table, horizontal[0])
+        return cls(horizontal, vertical, False, table.name)
 
     def read(self, rows: Rows, required: Bools | bool = True) -> Floats:
         """Give (n, 3) values in degrees or metres, with NaN where the third is not given."""
@@ -133,6 +139,31 @@ def along(rows: Rows, column: Column, axis: str) -> Floats:
     return sign * rows.metres(column) + 0.0
 
 
+def _check_units(name: str, axes: Sequence[Column]) -> None:
+    """People give a unit once, for all axes. Metres would be a guess for the others."""
+    stated = [column for column in axes if LENGTHS.get(column.unit, 1) != 1]
+    if stated and (bare := [column for column in axes if not column.unit]):
+        raise InputError(
+            f'{name}: {stated[0]} has a unit, but {bare[0]} has none; give it one, '
+            f'as in "{bare[0].label} ({stated[0].unit})"'
+        )
+
+
+def _check_axes(table: Table, x: Column) -> None:
+    """Refuse x and y where another column says that they are not metres east and north."""
+    for column in table.columns:
+        cells = ' '.join(set(table.first_cells(column)))
+        if column.key in _SYSTEM_KEYS and re.search(r'\b(4326|4979|4258|4269|CRS84)\b', cells):
+            raise InputError(
+                f'{table.name}: {column} says that x and y are degrees; call them lon and lat'
+            )
+        is_ned = column.key.endswith(('frame', 'frameid')) and re.search(r'(?i)(\b|_)ned\b', cells)
+        if is_ned and x.key not in ('east', 'easting', 'e') and not direction(x, 'x'):
+            raise InputError(
+                f'{table.name}: {column} says that x is north; name the columns north and east'
+            )
+
+
 def _check_frame(table: Table) -> None:
     """Refuse positions in several UTM zones, or in degrees of another datum."""
     is_geodetic = any(column.role == 'lat' for column in table.columns)
@@ -142,7 +173,7 @@ def _check_frame(table: Table) -> None:
             zones = {match[1] for cell in cells if (match := re.fullmatch(r'(\d\d?) ?[C-X]', cell))}
             if len(zones | (cells if column.key == 'utmzone' and not zones else set())) > 1:
                 raise InputError(f'{table.name} spans several UTM zones; give lat and lon')
-        elif column.key in ('datum', 'mapdatum', 'crs', 'epsg') and is_geodetic:
+        elif column.key in _SYSTEM_KEYS and is_geodetic:
             for cell in sorted(cells):
                 # In German, a Datum is a date.
                 if not re.search(r'(?i)wgs\W?84|etrs|nad\W?83|4326|4979|\d[-./]\d+[-./]\d', cell):

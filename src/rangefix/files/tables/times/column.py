@@ -17,7 +17,7 @@ from rangefix.files.tables.times.dates import DAY_S
 from rangefix.files.tables.times.header import TimeHeader
 from rangefix.files.tables.times.stamps import COMPACT, are_clock_digits, with_colons
 from rangefix.files.tables.times.written import ParseCells, StampColumn
-from rangefix.files.tables.times.zones import ZONE_WORDS, zone_named
+from rangefix.files.tables.times.zones import ATOMIC_SCALES, ZONE_WORDS, zone_named
 from rangefix.files.text_file import AmbiguityError
 from rangefix.units import DURATIONS
 
@@ -93,6 +93,11 @@ class TimeColumn:
         times[known] = self._counts.read(counts, ids)
         if self._header.origin:
             return times + self._origin()
+        if self._header.zone.lower() in ATOMIC_SCALES and times[known].max() > EPOCH_SECONDS[0]:
+            raise AmbiguityError(
+                f'{self._column} may count from 1970 or from 1980; call it '
+                '"time (s since 1970)" or "time (GPST, s since 1980-01-06)"'
+            )
         if self._counts.is_spreadsheet_date:
             times[known] = self._stamps.as_utc(times[known])
         elif days is not None and np.abs(times[known]).max() < EPOCH_SECONDS[0]:
@@ -110,7 +115,9 @@ class TimeColumn:
     def _origin(self) -> float:
         text = self._header.origin
         if text.strip() == '1970':
-            return 0.0
+            if self._header.zone.lower() not in ATOMIC_SCALES:
+                return 0.0
+            text = '1970-01-01'
         try:
             return self._stamps.read([text], lambda cells, parse, _: [parse(cells[0])])[0]
         except ValueError as error:

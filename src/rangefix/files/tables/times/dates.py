@@ -13,13 +13,23 @@ NO_YEAR = 1972
 """Stands in for a missing year. It has a 29 February, and is too early to be taken for real."""
 
 _NUMBERS = re.compile(r'(\d\d?)([-/. ])(\d\d?)\2(\d{4}|\d\d)\.?|(\d\d)()(\d\d)(\d\d)')
+_RARE_MARKS = {'dmy': (), 'mdy': ('.',), 'ymd': ('/', '.', ' ')}
 _YEAR_FIRST = re.compile(r'(\d{4})(?:[-/._: 年] ?(\d\d?)[-/._: 月] ?(\d\d?)[日.]?|(\d\d)(\d\d))')
 
 
-def possible_orders(texts: Iterable[str]) -> list[str]:
-    """Give the orders in which most of the dates such as 01/05/2024 exist."""
-    dates = {text for text in texts if _NUMBERS.fullmatch(text)}
-    counts = {order: sum(bool(_in_order(text, order)) for text in dates) for order in DATE_ORDERS}
+def possible_orders(texts: Iterable[str], stated: str | None) -> list[str]:
+    """Give the orders in which most of the dates such as 01/05/2024 exist.
+
+    An order that is rare with their marks, as ymd is in 24/05/01, counts only if it is `stated`.
+    """
+    dates = {text: match[2] or '' for text in texts if (match := _NUMBERS.fullmatch(text))}
+    counts = {
+        order: sum(
+            bool(_in_order(text, order)) and (order == stated or mark not in _RARE_MARKS[order])
+            for text, mark in dates.items()
+        )
+        for order in DATE_ORDERS
+    }
     return [order for order in DATE_ORDERS if counts[order] == max(counts.values())]
 
 
@@ -39,12 +49,11 @@ def midnight(day: date) -> float:
 def _in_order(text: str, order: str) -> date | None:
     match = _NUMBERS.fullmatch(text)
     assert match
-    first, mark, second, third = match.groups()[:4] if match[1] else match.groups()[4:]
-    is_usual = {'dmy': True, 'mdy': mark != '.', 'ymd': len(third) == 2 and mark in ('', '-')}
+    first, _, second, third = match.groups()[:4] if match[1] else match.groups()[4:]
     parts = dict(zip(order, map(int, (first, second, third)), strict=True))
     if len(third) == 2:
         parts['y'] += 2000 if parts['y'] < 70 else 1900
-    return _date(parts['y'], parts['m'], parts['d']) if is_usual[order] else None
+    return _date(parts['y'], parts['m'], parts['d'])
 
 
 @lru_cache(maxsize=256)

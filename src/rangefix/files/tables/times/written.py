@@ -89,7 +89,9 @@ class StampColumn:
     def _settled_orders(self, date: str) -> list[str]:
         orders: list[str] = []
         for cells in (lambda: self._cells, self._whole_file):
-            orders = dates.possible_orders({date, *map(_date_in, cells())})
+            orders = dates.possible_orders(
+                {date, *map(_date_in, cells())}, self._dialect.date_order
+            )
             if len(dates.readings_of(date, orders)) < 2:
                 return orders
         if self._dialect.date_order in orders:

@@ -40,6 +40,8 @@ _HOURS = {
 }
 ZONE_WORDS = {*_HOURS, 'bst', 'cst', 'ist', 'ast', 'local', 'lt', 'gps'} - {'z', 'west'}
 """Words that speak of a zone. Those that `zone_named` does not know could mean several."""
+ATOMIC_SCALES = ('gps', 'gpst', 'tai')
+"""Unlike a zone, these also change what a count of seconds means."""
 
 _OFFSET = re.compile(r'(?:UTC?|GMT)?\s*([-+−])\s*(\d\d?)(?::?([0-5]\d))?\s*h?', re.IGNORECASE)
 _EPOCH = datetime(1970, 1, 1)
