@@ -89,6 +89,10 @@ def test_a_step_is_followed_and_told(right, caplog, before, after):
     assert said(caplog, logging.INFO) == ['the readings from A2 are on time again'] * (not after)
 
 
+def test_readings_from_before_a_step_back_do_not_make_it_a_slow_link():
+    assert live(*voyage(clocks={'A2': lambda t: 2 if t < 20 else -2})).listed == 0
+
+
 @pytest.mark.parametrize(
     'delay',
     [

@@ -112,6 +112,8 @@ class Lags:
         self._watched = {fix.target for fix in placed[:_TARGETS_WATCHED]}
         recent, model = Measurements.concatenate(self._recent), self._deployment.model.ranges
         lags = {anchor: abs(lag.doubt) for anchor, lag in self._lags.items()}
+        # What a late anchor sent before its clock stepped fits its stamps, and proves nothing.
+        recent = recent[(recent.doubt != 0) | ~np.isin(recent.anchor.astype(str), list(lags))]
         for fix in placed[:_TARGETS_WATCHED]:
             rows = recent[recent.target.astype(str) == fix.target]._as_stamped()
             for anchor, vote in testimony(rows, lags, fix, anchors, model).items():
