@@ -102,6 +102,21 @@ def test_a_stall_is_caught_up_on_in_a_replay_but_skipped_in_real_time(
     assert np.diff(live.times).max() == 0.5 * (skipped + 1)
 
 
+@pytest.mark.parametrize('step_s', [-3, 3e8])
+def test_a_real_clock_that_is_set_costs_neither_the_model_nor_the_fixes(scene, log, step_s):
+    live = Live(scene.anchors, max_delay_s=2.0)
+    live.play(log[log.time < START + 5], end=START + 5)
+    learned, later = live.engine.model.ranges, log[log.time > START + 5]
+    live.pacer.follow_step(step_s)
+    assert live.engine.model.ranges.noise_m == pytest.approx(learned.noise_m, rel=0.2)
+    later.time = later.time + step_s
+    live.published.clear()
+    live.play(later, start=START + 5 + step_s, end=START + 10 + step_s)
+    assert np.allclose(np.diff(live.times), 0.5) and live.times[0] <= 5.5 + step_s
+    assert {fix.status.value for fix in live.published[-1][1]} == {'ok'}
+    assert live.pacer.skipped_fixes == 0
+
+
 def test_what_waits_is_bounded_even_in_a_replay(scene, log, monkeypatch):
     monkeypatch.setattr(pacing, 'MOST_ROWS_WAITING', 20)
     live = Live(scene.anchors)

@@ -62,6 +62,13 @@ class Pacer:
         self._served = -math.inf
         self._is_idle = True
 
+    def follow_step(self, step_s: float) -> None:
+        """The real clock was set. That voids the tracks and the clocks' offsets, not the model."""
+        way = 'ahead' if step_s > 0 else 'back'
+        _log.warning('the clock jumped %s by %.1f s: starting afresh', way, abs(step_s))
+        self.reset(self._engine.model)
+        self.clock = math.nan
+
     def receive(self, rows: Measurements, wall: float) -> None:
         """Hold rows until the clock is next read, which tells the lap that they belong to."""
         if self._rows_held > MOST_ROWS_WAITING:

@@ -15,6 +15,7 @@ from rclpy.serialization import deserialize_message
 from rangefix.messages.convert import measurements_of, seconds
 from rangefix.nodes.common.base import BaseNode
 from rangefix.nodes.common.topics import CLOCK, Topic
+from rangefix.nodes.localizer.host_clock import HostClock
 from rangefix.nodes.localizer.interface import RANGES
 from rangefix.nodes.localizer.pacing import Pacer
 
@@ -43,6 +44,7 @@ class RangeInputs:
         self._clock: Any = None
         self._early: list[_Letter] = []
         self.messages: Counter[str] = Counter()
+        self._host_clock = HostClock()
         self.shed_messages = 0
         self.overflows = 0
         """How often a queue was full, so that DDS may have dropped its oldest messages."""
@@ -69,7 +71,7 @@ class RangeInputs:
 
     def poll(self) -> float:
         """Return the time, on the monotonic clock, up to which all has been handed over."""
-        now, wall = time.time(), time.monotonic()
+        now, wall, step_s = self._host_clock.read()
         sources = [*self._subscriptions.values(), *([self._clock] if self._clock else [])]
         letters = [letter for source in sources for letter in self._take_all(source, now)]
         # The queues are emptied in turn, so of what came meanwhile some is still in them.
@@ -78,6 +80,9 @@ class RangeInputs:
         letters = self._early + [letter for letter in letters if not now < letter.received <= taken]
         self._early = early
         letters.sort(key=lambda letter: letter.received)
+        if step_s and not self._clock:
+            self._pacer.follow_step(step_s)
+            letters = []  # some were timed before the step
         to_wall = wall - now
         arrays: list[Any] = []
         last_read = letters[0].received if letters else now
