@@ -128,6 +128,17 @@ def test_model_output_loses_nothing_that_this_run_has_not_learned_anew(tmp_path)
     assert read_model(path) == Model(ranges=model_with(A1=1).ranges, rssi=old.rssi)
 
 
+def test_a_model_file_that_the_node_wrote_itself_is_no_new_calibration(tmp_path, caplog):
+    path, folder = str(tmp_path / 'both.yaml'), str(tmp_path / 'state')
+    memory = Memory(LocalizerSettings(model=path, model_output=path, state_folder=folder))
+    memory.state.anchors(SURVEYED)
+    memory.first_model(is_pinned=False)
+    memory.write_output(model_with(A1=1))
+    memory.state.save(SURVEYED, LEARNED)
+    memory.state.close()
+    assert restart(folder, SURVEYED, read_model(path))[1] == LEARNED and not caplog.text
+
+
 def test_a_node_that_is_killed_carries_on_where_it_was_and_a_hang_up_saves(ros, tmp_path):
     files = {'state_folder': 'state', 'model': 'both.yaml', 'model_output': 'both.yaml'}
     moved = LAYOUT_B | {'A2': (130, -10.5)}

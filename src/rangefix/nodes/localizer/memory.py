@@ -22,11 +22,11 @@ class Memory:
     def __init__(self, own: LocalizerSettings):
         self._output = own.model_output
         check_output(own.model_output or None, own.anchors_file or None)
-        is_own_output = (
+        self._is_model_too = (
             bool(own.model) and Path(own.model).resolve() == Path(self._output).resolve()
         )
         self.configured_model = Model()
-        if is_own_output and not Path(own.model).exists():
+        if self._is_model_too and not Path(own.model).exists():
             _log.info('there is no %s yet: starting without a model', own.model)
         elif own.model:
             self.configured_model = read_model(own.model)
@@ -52,4 +52,6 @@ class Memory:
                 old = read_model(path)
                 model = Model(ranges=model.ranges or old.ranges, rssi=model.rssi or old.rssi)
         write_model(model, path)
+        if self.state and self._is_model_too:
+            self.state.note_rewritten(read_model(path))
         return f'saved the model to {path}'

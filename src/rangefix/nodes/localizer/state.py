@@ -75,7 +75,7 @@ class StateFolder:
         return anchors
 
     def model(self, configured: Model, is_pinned: bool) -> Model:
-        digest = sha256(repr(asdict(configured)).encode()).hexdigest()
+        digest = _digest(configured)
         self._record = self._record._replace(configured_model=digest)
         learned, saved = self._saved_model, self._saved
         if learned is None or (is_pinned and configured != Model()):
@@ -90,9 +90,14 @@ class StateFolder:
         _log.info('starting from the model in %s', self._model_path)
         return _without_moved(learned, saved.anchors, self._record.anchors) if saved else learned
 
+    def note_rewritten(self, configured: Model) -> None:
+        """The node itself has written the configured model, so that is no change of the set-up."""
+        self._record = self._record._replace(configured_model=_digest(configured))
+        self.save(self._record.anchors, configured)
+
     def save(self, anchors: Values, model: Model | None) -> None:
         """Write what has changed. A `model` of None leaves the saved one."""
-        record = self._record._replace(anchors=anchors)
+        self._record = record = self._record._replace(anchors=anchors)
         if model is None and self._saved_model and self._saved:
             model = _without_moved(self._saved_model, self._saved.anchors, anchors)
         try:
@@ -158,6 +163,10 @@ class StateFolder:
         except (InputError, OSError) as error:
             _log.warning('going on without damaged state: %s%s', error, _set_aside(path, 'damaged'))
             return None
+
+
+def _digest(model: Model) -> str:
+    return sha256(repr(asdict(model)).encode()).hexdigest()
 
 
 def _read_record(path: Path) -> _Record:
