@@ -68,14 +68,15 @@ def test_replay(ros, tmp_path):
     ros.until(lambda: has_positions(messages), 'fixes')
 
 
-def test_mistakes_are_named_and_a_dump_serves_as_the_next_params_file(ros, tmp_path):
+def test_mistakes_are_named_and_a_dump_serves_as_the_next_params_file(ros, tmp_path, monkeypatch):
+    monkeypatch.setenv('HOME', str(tmp_path))
     mistyped = ros.launch('localizer.launch.py', 'params_file:=mnie.yaml')
     assert mistyped.wait(60) and 'there is no file' in mistyped.output
     assert 'process started' not in mistyped.output
     ros.processes.remove(mistyped)
 
     (tmp_path / 'anchors.csv').write_text('anchor,x,y\n007,0,0\nB,9,0\nC,0,9.5\n')
-    files = ('anchors_file:=anchors.csv', 'model_output:=out.yaml', 'state_foldr:=state')
+    files = ('anchors_file:=~/anchors.csv', 'model_output:=out.yaml', 'state_foldr:=state')
     first = ros.launch('localizer.launch.py', *files)
     assert ros.set_parameters('/localizer', {'anchors.007.position': [1.0, 2.0]}).successful
     dump = ros.run(['ros2', 'param', 'dump', '--no-daemon', '--spin-time', '5', '/localizer'])

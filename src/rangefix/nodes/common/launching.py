@@ -47,6 +47,7 @@ def common_arguments(params_file: str) -> list[Any]:
     return [
         argument('namespace', '', 'Namespace of the nodes and their topics.'),
         params_file_argument(params_file),
+        OpaqueFunction(function=_expand_homes),
         OpaqueFunction(function=_check_arguments),
     ]
 
@@ -55,6 +56,14 @@ def localizer_arguments(names: Sequence[str] = LOCALIZER_FILES) -> list[DeclareL
     """Arguments that stand for the localizer's parameters."""
     helps = {declared.name: declared.metadata['help'] for declared in fields(LocalizerSettings)}
     return [argument(name, '', helps[name]) for name in names]
+
+
+def _expand_homes(context: LaunchContext) -> None:
+    """A shell leaves the ~ in name:=~/file as it is."""
+    given = context.launch_configurations
+    for name in _declared & given.keys():
+        if given[name].startswith('~/'):
+            given[name] = str(Path(given[name]).expanduser())
 
 
 def _check_arguments(context: LaunchContext) -> None:
@@ -67,7 +76,7 @@ def _check_arguments(context: LaunchContext) -> None:
         for name in sorted({word.partition(':=')[0] for word in context.argv} - _declared):
             similar = difflib.get_close_matches(name, _declared, n=1, cutoff=0.8)
             hint = f'did you mean {similar[0]}?' if similar else 'parameters go in params_file'
-            get_logger().warning(f'{ours} has no argument {name}, and ignores it: {hint}')
+            get_logger('launch').warning(f'{ours} has no argument {name}, and ignores it: {hint}')
 
 
 def node(executable: str, *passed_on: str, **parameters: Any) -> OpaqueFunction:
