@@ -28,10 +28,21 @@ def test_each_change_is_told_once_and_so_is_its_end(caplog):
         'corrupted: boat',
         'no longer corrupted: boat',
         'anchor A5 is silent',
-        'anchor A5 is ok again',
+        'anchor A5 is heard again',
         'no good fix for boat',
         'good fixes again for boat',
     ]
+
+
+def test_a_corrupted_node_that_falls_silent_has_not_recovered(caplog):
+    caplog.set_level(logging.INFO, 'rangefix.nodes')
+    engine, news = Localizer(Anchors(LAYOUT_B, list(LAYOUT_B.values()))), News()
+    heard = exact_ranges(LAYOUT_B, (30, 40)) | {'A2': 140.0}
+    for time in range(40):
+        if time < 15:
+            engine.add(Measurements(time, 'boat', list(heard), list(heard.values())))
+        news.of_targets(engine.fixes(time), time)
+    assert 'corrupted: boat (bad' in caplog.text and 'no longer' not in caplog.text
 
 
 def test_flicker_is_no_change_and_neither_is_an_absence():

@@ -36,6 +36,12 @@ def test_a_target_without_a_fix_keeps_its_last_place_and_its_track_breaks():
     assert fleet.targets(since=6)[0]['track'] == [(7, 5, 6, Mark.DOUBTFUL)]
 
 
+def test_a_listed_node_keeps_its_last_bad_links_until_it_is_cleared():
+    fleet, spell = Fleet(60), [(True, ('A2',)), (True, ()), (False, ()), (True, ())]
+    shown = [step(fleet, 1, fix('a', corrupted=listed, rejected=bad))['a'] for listed, bad in spell]
+    assert [target['last_rejected'] for target in shown] == [['A2'], ['A2'], [], []]
+
+
 def test_a_slow_reporter_grows_old_but_is_overdue_only_by_its_own_pace():
     fleet = Fleet(600)
     step(fleet, 0, fix('slow'))

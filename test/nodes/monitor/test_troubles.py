@@ -34,6 +34,16 @@ def test_anchors_share_a_sentence():
     assert texts(anchor_troubles(anchors('silent', 'silent'))) == ['No anchor hears anything.']
 
 
+def test_anchors_on_one_wrong_clock_share_a_warning():
+    reports, late = NodeReports(), 'its clock is 2.0 s behind'
+    statuses = [(f'localizer: anchor {name}', 1, late) for name in 'AB']
+    reports.take([*statuses, ('localizer: anchor C', 1, 'its clock is 9.0 s ahead')], 0)
+    assert texts(reports.troubles(0, lambda _: False)) == [
+        'Each of anchors A and B: its clock is 2.0 s behind.',
+        'Anchor C: its clock is 9.0 s ahead.',
+    ]
+
+
 def test_targets_are_grouped_by_their_reason():
     def target(name, status, reason='', age=0):
         return {'id': name, 'status': status, 'reason': reason, 'age': age, 'overdue': age > 0}

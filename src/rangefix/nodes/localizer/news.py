@@ -12,6 +12,7 @@ _log = logging.getLogger(__name__)
 
 _SETTLE_S = 5.0
 _MOST_NAMED = 8
+_JUDGED = (Status.OK, Status.AMBIGUOUS)
 
 
 class News:
@@ -21,14 +22,16 @@ class News:
         self._heard = Changes(False)
         self._corrupted = Changes(False)
         self._placed = Changes(True, _SETTLE_S)
-        self._anchors = Changes('ok', _SETTLE_S)
+        self._silent = Changes(False, _SETTLE_S)
 
     def of_targets(self, fixes: Sequence[Fix], time: float) -> None:
         by_id = {fix.target: fix for fix in fixes}
         if new := self._heard.update(dict.fromkeys(by_id, True))[True]:
             _log.info('now hearing %s', _named(sorted(new)))
 
-        changed = self._corrupted.update({fix.target: bool(fix.corrupted) for fix in fixes})
+        # A node that has merely fallen silent has not recovered.
+        judged = [fix for fix in fixes if fix.corrupted or fix.status in _JUDGED]
+        changed = self._corrupted.update({fix.target: bool(fix.corrupted) for fix in judged})
         if listed := [_with_links(by_id[target]) for target in changed[True]]:
             _log.warning('corrupted: %s', _named(listed))
         if changed[False]:
@@ -41,14 +44,12 @@ class News:
             _log.info('good fixes again for %s', _named(changed[True]))
 
     def of_anchors(self, records: Sequence[AnchorHealth], time: float) -> None:
-        changed = self._anchors.update({record.anchor: record.state for record in records}, time)
-        for record in records:
-            if record.anchor in changed['suspect']:
-                _log.warning('anchor %s is suspect: %s', record.anchor, record.explanation)
-        if changed['silent']:
-            _log.warning('%s silent', _anchors_are(changed['silent']))
-        if changed['ok']:
-            _log.info('%s ok again', _anchors_are(changed['ok']))
+        """The engine itself says when one turns suspect, and when it fits again."""
+        changed = self._silent.update({one.anchor: one.state == 'silent' for one in records}, time)
+        if changed[True]:
+            _log.warning('%s silent', _anchors_are(changed[True]))
+        if changed[False]:
+            _log.info('%s heard again', _anchors_are(changed[False]))
 
 
 def _named(names: Sequence[str]) -> str:

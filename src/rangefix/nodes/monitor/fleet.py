@@ -32,7 +32,7 @@ class _Target:
         self.time = self.placed_time = time
         self.interval_s = 0.0
         """The longest wait for a fix of it so far. Some targets report only now and then."""
-        self.shown: dict[str, Any] = {'position': None, 'coordinates': None}
+        self.shown: dict[str, Any] = {'position': None, 'coordinates': None, 'last_rejected': []}
         self.track: deque[tuple[float, float, float, int]] = deque()
         self.links: dict[str, tuple[float, float, float]] = {}
         self._has_gap = False
@@ -46,6 +46,7 @@ class _Target:
             self.placed_time = fix.time
             self.shown |= {'position': position, 'coordinates': plain(coordinates, 7)}
         self._has_gap |= not is_placed
+        rejected = [printable(far_end) for far_end in fix.rejected]
         self.shown |= {
             'status': fix.status.value if is_placed else Status.NO_FIX.value,
             'reason': printable(fix.reason),
@@ -54,7 +55,9 @@ class _Target:
             'protection_radius': plain(fix.protection_radius),
             'corrupted': fix.corrupted,
             'corrupted_since': plain(fix.corrupted_since),
-            'rejected': [printable(far_end) for far_end in fix.rejected],
+            'rejected': rejected,
+            # A node stays listed for a while after its last bad reading.
+            'last_rejected': (rejected or self.shown['last_rejected']) if fix.corrupted else [],
             'link_count': fix.links,
         }
 

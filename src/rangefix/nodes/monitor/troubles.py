@@ -53,10 +53,13 @@ class NodeReports:
             if (quiet_s := now - _latest(parts)) > _QUIET_S:
                 yield Trouble('error', f'The node {node} has said nothing for {duration(quiet_s)}.')
                 continue
+            alike: defaultdict[tuple[int, str, str], list[str]] = defaultdict(list)
             for part, (_, level, message) in parts.items():
                 if level != Level.OK and not is_told(part):
-                    text = _told(node, part, message or 'trouble, with no reason given')
-                    yield Trouble('warning' if level == Level.WARN else 'error', text)
+                    alike[level, message, part.partition(' ')[0]].append(part)
+            for (level, message, _), names in alike.items():
+                text = _told(node, names, message or 'trouble, with no reason given')
+                yield Trouble('warning' if level == Level.WARN else 'error', text)
 
 
 def anchor_troubles(anchors: Sequence[Described]) -> Iterator[Trouble]:
@@ -93,9 +96,11 @@ def _these(names: Sequence[str], singular: str, plural: str) -> str:
     return f'{listing(sorted(names), _MOST_NAMED)} {singular if len(names) == 1 else plural}'
 
 
-def _told(node: str, part: str, message: str) -> str:
-    if part.startswith('anchor '):
-        return _sentence(f'A{part[1:]}: {message}')
+def _told(node: str, parts: Sequence[str], message: str) -> str:
+    if parts[0].startswith('anchor '):
+        ids = listing([part.removeprefix('anchor ') for part in parts], _MOST_NAMED)
+        return _sentence(f'{"Anchor" if len(parts) == 1 else "Each of anchors"} {ids}: {message}')
+    part = listing(parts, _MOST_NAMED)
     if message.partition(' ')[0].strip(',:').isalpha():  # and not a parameter's name, say
         message = message[0].upper() + message[1:]
     return f'{_sentence(message)} ({node}{part and ": "}{part})'

@@ -57,7 +57,8 @@ function since(target, now) {
 }
 
 function describeCorrupted(target, now) {
-  const links = target.rejected.length ? `Bad links: ${target.rejected.join(', ')}` : 'No link is singled out';
+  const label = target.rejected.length ? 'Bad links' : 'Last bad links';
+  const links = target.last_rejected.length ? `${label}: ${target.last_rejected.join(', ')}` : 'No link is singled out';
   return [name(target.id), element('span.aside', since(target, now)), element('span.below', links)];
 }
 
