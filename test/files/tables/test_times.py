@@ -276,3 +276,10 @@ def test_a_large_count_of_atomic_time_needs_its_origin(tmp_path, scale):
     with pytest.raises(InputError, match='may count from 1970 or from 1980'):
         read(tmp_path, f'time ({scale})', 1398600019.25)
     assert read(tmp_path, f'time ({scale})', 302419.25) == [302419.25]
+
+
+def test_days_are_known_although_most_links_have_one_row(tmp_path, caplog):
+    rows = [(45823.5, 'T', 'A1', 5), (45823.5, 'T', 'A2', 5), (45823.5000115741, 'T', 'A1', 5)]
+    read_rows = rows_of(read_log(save_log(tmp_path / 'log.csv', rows)))
+    assert [row[0] for row in read_rows] == [1749988800, 1749988800, 1749988801]
+    assert "a spreadsheet's days" in caplog.text

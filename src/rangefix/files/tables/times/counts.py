@@ -59,7 +59,7 @@ class CountColumn:
     def _are_days(self, counts: Floats, ids: Sequence[Sequence[str]], could_be_date: bool) -> bool:
         links = len(set(zip(*ids, strict=True))) or 1
         rounds = min(len(counts) / links, len(np.unique(counts))) - 1
-        interval = np.ptp(counts) / rounds if rounds >= 1 else np.inf
+        interval = np.ptp(counts) / rounds if rounds > 0 else np.inf
         if could_be_date and ('date' in self._column.key or _are_whole_seconds_as_days(counts)):
             return True
         if could_be_date and interval < _SHORTEST_INTERVAL_S:
