@@ -177,7 +177,7 @@ def test_stamps_and_silence_in_real_time(ros):
 
     def placed_after_sending():
         now = time.time()
-        lagging = np.where(np.equal(anchors, 'A6'), now - 30, now)
+        lagging = np.where(np.array(anchors) == 'A6', now - 30, now)
         for target, stamps in ('late', now - 0.2), ('zero', 0), ('2035', 2.06e9), ('lag', lagging):
             rows = Measurements(stamps, target, anchors, ranges)
             publisher.publish(Composer(message_type).ranges(rows))
