@@ -1,0 +1,121 @@
+"""One deployment through the engine, scored against its truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from proving.deployments import ROUNDS, Deployment
+from proving.yardsticks import oracle, plain_fit
+from rangefix import Localizer, Model
+
+SETTLED = 20
+"""Rounds before scoring starts."""
+_ROUNDS_TO_CLEAR = 15
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Arrays run over rounds and targets. Errors and ellipses are horizontal."""
+
+    deployment: Deployment
+    positions: np.ndarray
+    covariances: np.ndarray
+    radii: np.ndarray
+    is_ok: np.ndarray
+    is_listed: np.ndarray
+    model: Model
+
+    @classmethod
+    def of(cls, deployment):
+        localizer = Localizer(deployment.anchors, deployment.settings)
+        shape, r = deployment.truth.shape[:2], deployment.truth.shape[2]
+        positions, covariances = np.full((*shape, r), np.nan), np.full((*shape, r, r), np.nan)
+        radii, (is_ok, is_listed) = np.full(shape, np.nan), np.zeros((2, *shape), dtype=bool)
+        for index in range(ROUNDS):
+            localizer.add(deployment.measurements(index))
+            for fix in localizer.fixes(deployment.times[index, -1]):
+                at = index, int(fix.target[1:])
+                positions[at], covariances[at] = fix.position[:r], fix.covariance
+                radii[at], is_listed[at] = fix.protection_radius, fix.corrupted
+                is_ok[at] = fix.status == 'ok'
+        return cls(deployment, positions, covariances, radii, is_ok, is_listed, localizer.model)
+
+    @property
+    def errors(self):
+        return np.linalg.norm((self.positions - self.deployment.truth)[..., :2], axis=-1)
+
+    @property
+    def sigmas(self):
+        """Each error in standard deviations of its own ellipse."""
+        gaps = (self.positions - self.deployment.truth)[..., :2]
+        precisions = np.linalg.inv(self.covariances[..., :2, :2])
+        return np.sqrt(np.einsum('tni,tnij,tnj->tn', gaps, precisions, gaps))
+
+    def tally(self):
+        """Return counts of fixes, and figures of the whole run."""
+        deployment, late = self.deployment, slice(SETTLED, None)
+        errors, sigmas, is_ok = self.errors[late], self.sigmas[late], self.is_ok[late]
+        placed = np.isfinite(errors)
+        is_sound = ~_lately(deployment.obstructed.any(axis=2), _ROUNDS_TO_CLEAR)[late]
+        in_reach = len(deployment.anchors) >= 4
+        best = np.linalg.norm(oracle(deployment, SETTLED)[late, :, :2], axis=-1)
+        return {
+            'title': deployment.title,
+            'ok': is_ok.sum(),
+            'beyond 5σ': (is_ok & (sigmas > 5)).sum(),
+            'beyond protection': (is_ok & (errors > self.radii[late])).sum(),
+            'in reach': is_ok.size * in_reach,
+            'ok in reach': is_ok.sum() * in_reach,
+            'sound': is_sound.sum(),
+            'sound listed': (is_sound & self.is_listed[late]).sum(),
+            'coverage': np.mean(sigmas[placed] ** 2 < 5.991) if placed.any() else 0.0,
+            'over oracle': _ratio(errors, best),
+            'over plain': _ratio(errors[:, 0], self._plain_errors()[late]),
+        }
+
+    def _plain_errors(self):
+        """For the first target alone, since scipy is slow."""
+        deployment = self.deployment
+        rounds, ends = np.nonzero(np.isfinite(deployment.ranges[:, 0]))
+        fits = plain_fit(
+            deployment.anchors.positions,
+            deployment.times[rounds, ends],
+            ends,
+            deployment.ranges[rounds, 0, ends],
+            deployment.times[:, -1],
+            2 * deployment.period,
+            deployment.noise,
+            deployment.truth[0, 0],
+        )
+        return np.linalg.norm((fits - deployment.truth[:, 0])[:, :2], axis=1)
+
+
+def summary(tallies):
+    """Return the figures of many runs, by name."""
+
+    def column(name):
+        return np.array([tally[name] for tally in tallies], dtype=float)
+
+    def share(part, whole):
+        return column(part).sum() / column(whole).sum()
+
+    return {
+        '`ok` fixes beyond 5σ': share('beyond 5σ', 'ok'),
+        '`ok` fixes beyond their protection radius': share('beyond protection', 'ok'),
+        'fixes that are `ok`, with four anchors or more': share('ok in reach', 'in reach'),
+        'runs with under 85% in the 95% ellipse': np.mean(column('coverage') < 0.85),
+        'fixes of sound nodes that are listed': share('sound listed', 'sound'),
+        "runs with over 3 times the oracle's RMSE": np.mean(~(column('over oracle') <= 3)),
+        "median RMSE over the oracle's": np.nanmedian(column('over oracle')),
+        "median RMSE over the plain fit's": np.nanmedian(column('over plain')),
+    }
+
+
+def _lately(flags, rounds):
+    return maximum_filter1d(flags, rounds, axis=0, origin=(rounds - 1) // 2, mode='constant')
+
+
+def _ratio(ours, theirs):
+    both = np.isfinite(ours + theirs)
+    return np.sqrt((ours[both] ** 2).sum() / (theirs[both] ** 2).sum()) if both.any() else np.nan
