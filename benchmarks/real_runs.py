@@ -21,7 +21,7 @@ from rangefix.files.logs.read import read_log
 from rangefix.files.truth import read_truth
 from rangefix.score.scoring import score_fixes
 from rangefix.score.true_tracks import true_positions
-from rangefix.track.static import StaticLocalizer
+from rangefix.engine.static.localizer import StaticLocalizer
 
 
 @dataclass(frozen=True)

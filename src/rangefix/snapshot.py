@@ -10,12 +10,12 @@ from rangefix.anchors import Anchors
 from rangefix.arrays import Bools, Floats, Texts
 from rangefix.engine.judge.score import CORRUPTED_SCORE
 from rangefix.engine.judge.units import unit_hint
+from rangefix.engine.learn.snapshot import learn_range_sensor
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import RangeSensor
+from rangefix.engine.solve.snapshot.methods import estimate
+from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.errors import InputError
-from rangefix.estimate.learn import learn_range_sensor
-from rangefix.estimate.methods import estimate
-from rangefix.estimate.solutions import Solutions
 from rangefix.limits import MAX_ANCHORS, MAX_METRES, SHORTEST_RANGE_M
 from rangefix.model import RangeModel
 from rangefix.settings import Settings

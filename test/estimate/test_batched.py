@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rangefix.estimate.batched import damped_inverse, gram, principal_axes
+from rangefix.engine.solve.snapshot.batched import damped_inverse, gram, principal_axes
 
 
 @pytest.mark.parametrize('dimensions', [2, 3])

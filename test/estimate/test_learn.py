@@ -3,7 +3,7 @@ import pytest
 from snapshot_support import distances, ring, snapshot
 
 from rangefix.engine.model.geometry import Geometry
-from rangefix.estimate.learn import learn_range_sensor
+from rangefix.engine.learn.snapshot import learn_range_sensor
 
 ANCHORS = ring(8)
 GEOMETRY = Geometry.of(ANCHORS)

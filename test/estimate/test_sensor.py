@@ -7,7 +7,7 @@ from snapshot_support import covered, distances, errors, ring
 
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import RangeSensor, RssiSensor
-from rangefix.estimate.solve import solve
+from rangefix.engine.solve.snapshot.solve import solve
 from rangefix.model import CC2538_DEFAULTS, RssiModel
 from rangefix.path_loss import LogDistance
 

@@ -5,7 +5,7 @@ from snapshot_support import LAYOUT, distances, errors, snapshot
 
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import RangeSensor
-from rangefix.estimate.solve import solve
+from rangefix.engine.solve.snapshot.solve import solve
 
 SENSOR = RangeSensor(noise_m=0.2)
 

@@ -9,7 +9,7 @@ from rangefix import Anchors, Measurements, Model, Settings
 from rangefix.model import CC2538_DEFAULTS, RangeModel, RssiModel
 from rangefix.path_loss import LogDistance
 from rangefix.settings import METHODS
-from rangefix.track.static import StaticLocalizer
+from rangefix.engine.static.localizer import StaticLocalizer
 
 PLACES = ring(8)
 ANCHORS = Anchors([f'A{number}' for number in range(8)], PLACES)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rangefix.anchors import Anchors
 from rangefix.cli.common.console import progress
 from rangefix.cli.common.log_checks import check_log
+from rangefix.engine.static.localizer import StaticLocalizer
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.engine.stream.replay import replay
 from rangefix.files.logs.time_order import OrderedLog
@@ -12,7 +13,6 @@ from rangefix.fix import Fix
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
-from rangefix.track.static import StaticLocalizer
 
 _PROGRESS_STEPS = 100
 

@@ -12,7 +12,7 @@ import numpy as np
 from rangefix.arrays import Bools, Floats
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import Sensor
-from rangefix.estimate.solve import solve
+from rangefix.engine.solve.snapshot.solve import solve
 from rangefix.health import AnchorHealth
 
 WRONG_SIGMAS = 3.5

@@ -4,8 +4,8 @@ import numpy as np
 
 from rangefix.arrays import Floats
 from rangefix.engine.judge.score import highest
+from rangefix.engine.stream.estimates import Estimates
 from rangefix.engine.stream.per_target import PerTarget
-from rangefix.track.estimates import Estimates
 
 _INCUMBENT_ADVANTAGE = 1.25
 _WINDOWS_TO_CLEAR = 0.5

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.engine.learn.snapshot import plain_fits, spread_sample
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import RangeSensor
-from rangefix.estimate.batched import middle
-from rangefix.estimate.learn import plain_fits, spread_sample
-from rangefix.estimate.links import Links
-from rangefix.estimate.starts import Frame
+from rangefix.engine.solve.snapshot.batched import middle
+from rangefix.engine.solve.snapshot.links import Links
+from rangefix.engine.solve.snapshot.starts import Frame
 
 _MISTAKES = {
     1e-3: 'the ranges seem to be in millimetres, or the anchors in kilometres',

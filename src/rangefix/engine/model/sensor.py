@@ -11,7 +11,7 @@ import numpy as np
 
 from rangefix.arrays import Floats
 from rangefix.engine.model.mixture import Mixture
-from rangefix.model import RssiModel
+from rangefix.model import RangeModel, RssiModel
 
 _OBSTRUCTIONS = Mixture()
 _REFLECTIONS = Mixture(outlier_share=0.2, too_long_share=0.5)
@@ -68,6 +68,15 @@ class RangeSensor:
 
     def audibility(self, distances: Floats) -> Floats:
         return np.ones_like(distances)
+
+    def model(self, anchor_bias_m: dict[str, float]) -> RangeModel:
+        return RangeModel(
+            scale=self.scale,
+            offset_m=self.offset_m,
+            anchor_bias_m=anchor_bias_m,
+            noise_m=self.noise_m,
+            noise_per_m=self.noise_per_m,
+        )
 
 
 @dataclass(frozen=True)

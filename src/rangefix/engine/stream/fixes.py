@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.engine.stream.estimates import Estimates
 from rangefix.fix import Fix
-from rangefix.track.estimates import Estimates
 
 
 def as_fixes(

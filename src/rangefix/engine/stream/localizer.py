@@ -11,6 +11,7 @@ from rangefix.engine.stream.clocks.link import Arrival
 from rangefix.engine.stream.fixes import as_fixes
 from rangefix.engine.stream.inbox import CLOCK_JUMP_S, Inbox, on_stamp_grid
 from rangefix.engine.stream.intake import Intake
+from rangefix.engine.stream.methods import Methods
 from rangefix.engine.stream.traffic import Traffic
 from rangefix.errors import InputError
 from rangefix.fix import Fix
@@ -18,7 +19,6 @@ from rangefix.health import Health
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
-from rangefix.track.methods import Methods
 
 _log = logging.getLogger(__name__)
 

@@ -1,11 +1,9 @@
 """Storage for state that has one row for each target."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rangefix.arrays import Bools, Ints
+from rangefix.arrays import Bools
 
 
 class PerTarget:
@@ -35,8 +33,9 @@ class PerTarget:
             setattr(self, name, getattr(self, name)[kept])
         self._count = int(np.count_nonzero(kept))
 
-    def clear(self, where: Ints | Bools | tuple[Any, ...]) -> None:
-        """Blank whole targets or, given (targets, columns), single entries of their rows."""
-        for name, blank in self._blanks.items():
-            is_entries = isinstance(where, tuple)
-            getattr(self, name)[where] = blank[where[1]] if is_entries else blank
+    def widen(self, **blanks: ArrayLike) -> None:
+        """Add a column to these tables, filled with the values given."""
+        for name, value in blanks.items():
+            self._blanks[name] = blank = np.append(self._blanks[name], value)
+            column = np.broadcast_to(blank[-1:], (self._count, 1))
+            setattr(self, name, np.concatenate([getattr(self, name), column], axis=1))

@@ -1,0 +1,186 @@
+"""Reads fixes off the tracks: the status, an honest covariance, and whom to blame."""
+
+import numpy as np
+
+from rangefix.arrays import Bools, Floats, Ints, Texts
+from rangefix.engine.learn.school import School
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.radio import Radio
+from rangefix.engine.solve.rivals import PLAUSIBLE, Rivals, separations
+from rangefix.engine.solve.snapshot.batched import damped_inverse
+from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer, protection_radii
+from rangefix.engine.solve.tracks import Tracks, coasted, entries
+from rangefix.engine.stream.estimates import NOT_HEARD, Estimates
+from rangefix.engine.stream.links import Links
+from rangefix.engine.stream.readings import NOBODY
+from rangefix.fix import Status
+
+# A link is accused on strong evidence, and stays in doubt on less.
+_ACCUSING_ODDS, _ACCUSING_SIGMAS = 0.9, 4.0
+_DOUBTING_ODDS, _DOUBTING_SIGMAS = 0.5, 2.5
+_VERDICT_WINDOWS = 2.0
+_LONGEST_COAST_WINDOWS = 3.0
+_LONGEST_COAST_S = 20.0  # at least: so long a wave or a passing hull may hide any radio
+_MARGIN = 1.2
+"""On the variance: no real motion is quite any mode's, which a track cannot see."""
+_READINGS_TO_TRUST = 20.0
+_RIVAL_SIGMAS, _RIVAL_SHARE = 3.0, 0.05
+_PROTECTION_SIGMAS = 5.0
+_WORST_NOISE = 0.2
+"""As a share of the layout's size. Ranges that need more do not fit the anchors."""
+
+_STATUSES = np.array([Status.OK, Status.AMBIGUOUS, Status.COASTING], dtype=object)
+_REASONS = np.array(
+    [
+        '',
+        'another position fits the readings about as well',
+        'too many of its readings do not fit this position',
+        'the ranges do not fit the anchors: check their positions, the unit and any offset',
+        'about half of its readings fit no track: do two radios share this id?',
+    ],
+    dtype=object,
+)
+
+
+class Judge:
+    """Looks at the tracks and their links, and changes neither."""
+
+    def __init__(self, geometry: Geometry, links: Links, rivals: Rivals):
+        self._geometry, self._links, self._rivals = geometry, links, rivals
+        self._last_time = -np.inf
+
+    def estimates(self, time: float, usable: Bools, school: School, reasons: Texts) -> Estimates:
+        """`reasons` says why a target that is heard has no track."""
+        links, rivals = self._links, self._rivals
+        windows, live = links.window, links.live(time)
+        estimates = Estimates.blank(len(links), self._geometry.dimensions, windows)
+        estimates.links[:] = live.sum(axis=1)
+        estimates.reasons[:] = np.where(estimates.links, reasons, NOT_HEARD)
+
+        # However seldom fixes are asked for, each reading gets into one.
+        since = np.minimum(time - np.maximum(_LONGEST_COAST_WINDOWS * windows, _LONGEST_COAST_S), self._last_time)
+        self._last_time = time
+        is_recent = links.heard.max(axis=1, initial=-np.inf) > since
+        targets = np.flatnonzero((rivals.leaders != NOBODY) & is_recent)
+        if len(targets):
+            leaders = rivals.of(targets)
+            doubts = self._add_positions(estimates, targets, leaders, (live & usable)[targets], time, school)
+            self._add_verdicts(estimates, targets, leaders, usable[targets], time)
+            counts = (live & usable)[targets].sum(axis=1)
+            is_doubted = (doubts > 0) & (counts > 0)
+            estimates.statuses[targets] = _STATUSES[np.where(is_doubted, 1, 2 * (counts < self._geometry.dimensions))]
+            estimates.reasons[targets] = _REASONS[doubts * is_doubted]
+        return estimates
+
+    def trusted(self, time: float, usable: Bools) -> Bools:
+        """Say which targets are placed by anchors alone, with no link in doubt."""
+        links, rivals = self._links, self._rivals
+        if not len(rivals.tracks):
+            return np.zeros(len(links), dtype=bool)
+        bad, excess = (rivals.tracks[name][rivals.leaders] for name in ('bad', 'excess'))
+        of_anchors = usable & (links.ends < links.anchor_count)
+        sound = (of_anchors & links.live(time) & (bad < 0.5)).sum(axis=1)
+        doubted = of_anchors & links.live(time, _VERDICT_WINDOWS) & (bad > _DOUBTING_ODDS) & (excess > _DOUBTING_SIGMAS)
+        is_placed = (rivals.leaders != NOBODY) & ~rivals.contested
+        return is_placed & (sound > self._geometry.dimensions) & ~doubted.any(axis=1)
+
+    def _add_positions(
+        self, estimates: Estimates, targets: Ints, leaders: Tracks, in_use: Bools, time: float, school: School
+    ) -> Ints:
+        """Fill in where the targets are, and return which of `_REASONS` casts doubt on each."""
+        r, radio, links = self._geometry.dimensions, school.radio, self._links
+        states, covariances = coasted(leaders, time)
+        covariances *= _MARGIN + _READINGS_TO_TRUST / (school.readings + _READINGS_TO_TRUST)
+        covariances += _calibration_doubt(leaders, links.ends[targets], radio)
+        positions, own = states[:, :r], covariances[:, :r, :r]
+
+        rows = links.latest.take(targets, axis=0)
+        offsets = positions[:, None] - rows['place']
+        distances = np.sqrt((offsets**2).sum(axis=-1) + rows['drop_squared'] + 1e-12)
+        slopes, fitting = radio.sensor.slope(distances), in_use & (leaders['good'] > 0.5)
+        variances = radio.sensor.sigma(distances) ** 2 + rows['stated'] + slopes**2 * rows['doubt']
+        jacobians = offsets * (fitting * slopes / np.sqrt(variances) / distances)[..., None]
+        radii = _protection_radii(jacobians, own, (distances * in_use).max(axis=1))
+
+        doubts = np.zeros(len(targets), dtype=int)
+        if self._rivals.contested[targets].any():
+            doubts += self._admit_rivals(targets, positions, own, radii, time)
+        agreeing = fitting.sum(axis=1)
+        against = in_use.sum(axis=1) - agreeing
+        if (is_unfit := (against > 0) & ((against >= agreeing) | (agreeing < r))).any():
+            misses = (leaders['excess'] ** 2 * variances / slopes**2 * (in_use & ~fitting)).sum(axis=1)
+            own += (is_unfit * misses / np.maximum(against + agreeing, 1) ** 2)[:, None, None] * np.eye(r)
+            doubts[is_unfit] = 2
+        if not radio.is_rssi and radio.noise.variance > (_WORST_NOISE * self._geometry.size) ** 2 > 0:
+            doubts[:] = 3
+
+        covariances = _well_conditioned(covariances)
+        estimates.positions[targets], estimates.velocities[targets] = positions + self._geometry.centre, states[:, r:]
+        estimates.covariances[targets], estimates.velocity_covariances[targets] = covariances[:, :r, :r], covariances[:, r:, r:]
+        estimates.protection_radii[targets] = np.maximum(radii, _PROTECTION_SIGMAS * long_axes(own))
+        return doubts
+
+    def _admit_rivals(self, targets: Ints, positions: Floats, covariances: Floats, radii: Floats, time: float) -> Bools:
+        """Widen the covariances and radii to the rivals, and say which targets have a serious one."""
+        r, (tracks, which) = positions.shape[1], self._plausible_rivals(targets)
+        states, theirs = coasted(tracks, time)
+        gaps = states[:, :r] - positions[which]
+        is_distinct = separations(gaps, covariances[which]) > _RIVAL_SIGMAS
+        shares = np.maximum(1 / (1 + np.exp(-tracks['odds'])), _RIVAL_SHARE * is_distinct)
+        np.add.at(covariances, which, shares[:, None, None] * (outer(gaps) + theirs[:, :r, :r]))
+        np.maximum.at(radii, which, radii[which] + np.hypot(gaps[:, 0], gaps[:, 1]))
+        return np.bincount(which, is_distinct, len(targets)) > 0
+
+    def _plausible_rivals(self, targets: Ints) -> tuple[Tracks, Ints]:
+        """Return those of some targets' other tracks that may be right, and whose each is."""
+        tracks, leaders = self._rivals.tracks, self._rivals.leaders
+        owners = tracks['target']
+        which = np.minimum(np.searchsorted(targets, owners), len(targets) - 1)
+        chosen = (leaders[owners] != np.arange(len(owners))) & (tracks['odds'] > PLAUSIBLE) & (targets[which] == owners)
+        return tracks[chosen], which[chosen]
+
+    def _add_verdicts(self, estimates: Estimates, targets: Ints, leaders: Tracks, usable: Bools, time: float) -> None:
+        links, bad, excess = self._links, leaders['bad'], leaders['excess']
+        recent = links.live(time, _VERDICT_WINDOWS)[targets]
+        judged = recent & usable
+        # A lone wild reading counts for little until its link is known to be in a bad spell.
+        sizes = bad * excess + (1 - bad) * np.minimum(excess, 2.0)
+        estimates.scores[targets] = (sizes * judged).max(axis=1)
+        doubted = judged & (bad > _DOUBTING_ODDS) & (excess > _DOUBTING_SIGMAS)
+        stuck = recent & ~usable & links.stuck[targets] if links.repeats.any() else False
+        if not (doubted | stuck).any():
+            return
+
+        accused = doubted & (bad > _ACCUSING_ODDS) & (excess > _ACCUSING_SIGMAS)
+        # One bad link between two nodes does not say which of them is at fault.
+        blame = np.where(links.ends[targets] < links.anchor_count, 1.0, 0.5)
+        estimates.accused[targets] = ((accused | stuck) * blame).sum(axis=1) >= 1
+        estimates.doubted[targets] = ((doubted | stuck) * blame).sum(axis=1) >= 1
+        # A link is blamed only if it is wrong wherever the target may be.
+        others, which = self._plausible_rivals(targets)
+        np.logical_and.at(doubted, which, others['bad'] > _DOUBTING_ODDS)
+        rows, columns = np.nonzero(doubted | stuck)
+        for target, end in zip(targets[rows].tolist(), links.ends[targets[rows], columns].tolist(), strict=True):
+            estimates.rejected[target] += (end,)
+
+
+def _calibration_doubt(tracks: Tracks, ends: Ints, radio: Radio) -> Floats:
+    """Return the covariance of position and velocity that the doubt about the calibration causes."""
+    root = radio.calibration_root
+    shifts = tracks['sensitivity'][:, : 2 * tracks['ladder'].shape[1]] @ root[entries(ends, len(root) - 1)]
+    return shifts @ shifts.swapaxes(1, 2)
+
+
+def _well_conditioned(covariances: Floats) -> Floats:
+    """Keep covariances symmetric and positive definite through rounding."""
+    covariances = (covariances + covariances.swapaxes(1, 2)) / 2
+    diagonal = np.einsum('nii->ni', covariances)
+    diagonal += 1e-12 + 1e-9 * np.abs(diagonal)
+    return covariances
+
+
+def _protection_radii(jacobians: Floats, covariances: Floats, longest_links: Floats) -> Floats:
+    """A track follows a lasting fault, so only the links heard now can check each other."""
+    memory = 0.01 / np.einsum('nii->n', covariances)
+    unaided = damped_inverse(jacobians.swapaxes(1, 2) @ jacobians, memory)
+    return protection_radii(jacobians, unaided, longest_links) * (longest_links > 0)

@@ -1,0 +1,1 @@
+"""The calibration and the noise, from the readings themselves."""

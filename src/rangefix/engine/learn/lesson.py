@@ -1,0 +1,293 @@
+"""Fits the calibration and the noise to stretches of the past, each with a path of its own.
+
+Every round linearises and weighs all readings anew, so nothing that was once believed is kept.
+The noise is that of restricted maximum likelihood, by Fisher scoring. Each stretch has its own
+agility too, so that motion is not taken for noise.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rangefix.arrays import Floats
+from rangefix.engine.model import faults
+from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE, Calibration, averaged
+from rangefix.engine.model.motion import wander
+from rangefix.engine.model.radio import Noise, Radio
+from rangefix.engine.model.rows import row_type
+from rangefix.engine.solve.span import Fit, Span, fit_span
+
+Stretches = NDArray[Any]
+"""Records of `stretch_type`."""
+
+# The noise is fitted as the logs of its white part, its lasting part and that part's lifetime, and
+# the log odds of the share that grows with distance. Priors are on these combinations.
+_COMBINED = np.array([[1.0, 0, 0, 0], [-1, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+_USUAL_GROWTH = -2.5
+_AGILITY_SPREAD = 3.0
+_SHARES_WEIGHT = 40.0
+_WIDEST_PRIOR_SIGMAS = 1e3
+_SETTLED = 0.15
+
+
+@cache
+def stretch_type(dimensions: int, length: int) -> np.dtype[Any]:
+    return np.dtype(
+        [
+            ('rows', row_type(dimensions), (length,)),
+            ('heard', bool, (length,)),
+            ('interval', float),
+            ('tracked_agility', float, (dimensions,)),
+            ('boost', float),  # the log of the stretch's own agility over that
+            ('path', float, (length, dimensions)),
+            ('inflation', float, (length,)),  # each reading's weight, as a variance over the white
+            ('excess', float, (length,)),
+            ('good', float, (length,)),
+        ]
+    )
+
+
+@dataclass(frozen=True)
+class Syllabus:
+    """What may be learned, and what is believed before the readings."""
+
+    first: Noise
+    spreads: Floats
+    """The standard deviations of the priors about `first`."""
+    calibrates: bool
+    pinned_noise: float | None
+    least_noise: float
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """One account of the stretches."""
+
+    radio: Radio
+    stretches: Stretches
+    evidence: float = -np.inf
+    is_settled: bool = False
+
+    def studied(self, syllabus: Syllabus, recency: Floats, rounds: int) -> 'Lesson':
+        """Return the account after so many rounds at most. `recency` weighs the stretches."""
+        lesson = self
+        for _ in range(rounds):
+            if (lesson := lesson._round(syllabus, recency)).is_settled:
+                break
+        return lesson
+
+    @property
+    def good_share(self) -> float:
+        return float(self.stretches['good'][self.stretches['heard']].mean())
+
+    def _round(self, syllabus: Syllabus, recency: Floats) -> 'Lesson':
+        radio, stretches = self.radio, self.stretches.copy()
+        heard = stretches['heard']
+        span, paths, weights = _span(stretches, radio)
+        fit = fit_span(span, radio, 2, paths, weights)
+        typical = float(np.median(fit.distances[:, 0][heard]))
+        precision = (fit.whitener.swapaxes(-1, -2) @ fit.whitener)[:, 0]
+        pulls, worth = fit.pulls[:, 0], _worth(stretches, radio, typical)
+        evidence = float(worth @ fit.evidence[:, 0])
+
+        # Calibrate, and take from the readings what that explains.
+        calibration, shift = radio.calibration, np.zeros(heard.shape)
+        if syllabus.calibrates:
+            effects = _effects(span, fit, radio)
+            felt = precision @ effects
+            calibration, gain = _calibrated(radio, effects, felt, pulls, worth, typical)
+            change = calibration.errors - radio.calibration.errors
+            evidence, shift, pulls = evidence + gain, effects @ change, pulls - felt @ change
+            precision = precision - (felt @ calibration.covariance * worth[:, None, None]) @ felt.swapaxes(1, 2)
+        diagonal = np.maximum(np.einsum('nii->ni', precision), 1e-3 * (fit.whitener[:, 0] ** 2).sum(axis=1))
+        fit = fit._replace(
+            errors=(pulls / diagonal)[:, None] + fit.excesses,
+            doubts=np.maximum(1 / diagonal[:, None] - fit.variances, 0.0),
+        )
+        weighed = fit.weighed(span, radio)
+
+        noise, boosts, prior, step = _scored(
+            stretches, span, fit, weighed, precision, pulls, recency, radio, syllabus, typical
+        )
+        counts = (weighed.kinds[:, :, 0] * ((1 - weighed.bad[:, 0]) * heard * recency[:, None])).sum(axis=(1, 2))
+        counts += _SHARES_WEIGHT * faults.USUAL_SHARES
+        noise = replace(noise, shares=counts / counts.sum())
+
+        # A step longer than the circles' radii allow would only swing back.
+        steps = fit.paths[:, 0] - stretches['path']
+        lengths = np.linalg.norm(steps, axis=-1, keepdims=True)
+        longest = 0.2 * fit.distances.mean(axis=-1, keepdims=True)
+        stretches['path'] += steps * (longest / np.maximum(lengths, longest))
+        stretches['inflation'] = (fit.variances / fit.white)[:, 0]
+        stretches['excess'] = (fit.excesses * (weighed.kinds[3] < 0.5))[:, 0]
+        moved = np.abs(stretches['good'] - weighed.good[:, 0])[heard].mean()
+        stretches['good'], stretches['boost'] = weighed.good[:, 0], boosts
+        shifted = np.abs(shift / np.sqrt(fit.white + fit.lasting**2)[:, 0])[heard].mean()
+        is_settled = max(step, 10 * moved, shifted / 2) < _SETTLED
+        radio = replace(radio, calibration=calibration, noise=noise)
+        return Lesson(radio, stretches, evidence + prior, is_settled)
+
+
+def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weights]:
+    """Return the stretches as spans about whose start next to nothing is known."""
+    rows, heard, path = stretches['rows'], stretches['heard'], stretches['path']
+    count, length, r = path.shape
+    lags = rows['time'] - rows['time'][:, :1]
+    durations = lags.max(axis=1) + stretches['interval']
+    squares = ((path - rows['place']) ** 2).sum(axis=-1) + rows['drop_squared']
+    distances = np.sqrt(squares) + 1e-9
+    sigmas = radio.sensor.sigma(distances)
+    metres = (sigmas / np.abs(radio.sensor.slope(distances))).mean(axis=1)
+    widths = np.minimum(distances.mean(axis=1), _WIDEST_PRIOR_SIGMAS * metres)
+
+    speeds = (path[:, -1] - path[:, 0]) / durations[:, None]
+    means = np.hstack([path[:, 0], speeds, np.zeros((count, 1))])
+    spreads = np.column_stack([*[widths] * r, *[widths / durations] * r, 0 * widths + radio.own_offset])
+    same_link = rows['end'][:, None] == rows['end'][..., None]
+    fellows = same_link & heard[:, None] & ~np.eye(length, dtype=bool)
+    wrong = (fellows @ (1 - stretches['good'])[..., None])[..., 0]
+    span = Span(
+        rows,
+        heard,
+        lags,
+        0.003 + 0.9 * (wrong / (fellows.sum(axis=-1) + 0.3)) ** 2,
+        means[:, None],
+        (spreads[..., None] ** 2 * np.eye(2 * r + 1))[:, None],
+        (stretches['tracked_agility'] * np.exp(stretches['boost'])[:, None])[:, None],
+        np.zeros((count, 1)),
+        np.zeros((count, length, 0)),
+        same_link * np.exp(-_gaps(lags, stretches, radio)),
+    )
+    white = (1 - radio.noise.lasting_share) * sigmas**2 + rows['stated']
+    weights = faults.Weights((white * stretches['inflation'])[:, None], stretches['excess'][:, None])
+    return span, path[:, None], weights
+
+
+def _gaps(lags: Floats, stretches: Stretches, radio: Radio) -> Floats:
+    """Return the time between any two readings, in lifetimes of the lasting errors."""
+    lifetimes = radio.noise.lifetime * stretches['interval']
+    return np.abs(lags[:, None] - lags[..., None]) / lifetimes[:, None, None]
+
+
+def _worth(stretches: Stretches, radio: Radio, typical: float) -> Floats:
+    """Stretches of one target at about one time or place share their lasting errors."""
+    middle = stretches['heard'].sum(axis=1) // 2
+    each = np.arange(len(stretches))
+    rows, places = stretches['rows'][each, middle], stretches['path'][each, middle]
+    in_time = _gaps(rows['time'][None], stretches[:1], radio)[0] * stretches['interval'][0] / stretches['interval']
+    in_space = ((places[:, None] - places) ** 2).sum(axis=-1) / (0.1 * typical) ** 2
+    alike = np.exp(-np.minimum(in_time, in_space)) * (rows['target'][:, None] == rows['target'])
+    lasting = radio.noise.lasting_share
+    shared = lasting / (lasting + (1 - lasting) / 4)
+    return 1 / (1 + shared * (alike.sum(axis=1) - 1))
+
+
+def _effects(span: Span, fit: Fit, radio: Radio) -> Floats:
+    """Return what a unit of each calibration error adds to each reading."""
+    entries = np.arange(len(radio.calibration.errors))
+    effects = 1.0 * (span.rows['end'][..., None] + FIRST_BIAS == entries)
+    effects[..., SCALE], effects[..., OFFSET] = fit.distances[:, 0], 1.0
+    return radio.sign * effects * span.heard[..., None]
+
+
+def _calibrated(
+    radio: Radio, effects: Floats, felt: Floats, pulls: Floats, worth: Floats, typical: float
+) -> tuple[Calibration, float]:
+    """Return the calibration, and by how much its evidence exceeds the present one's likelihood."""
+    now = radio.calibration.errors
+    weighted = (effects * worth[:, None, None]).reshape(-1, len(now)).T
+    information = weighted @ felt.reshape(-1, len(now))
+    pull = weighted @ pulls.ravel() + information @ now
+    priors = radio.priors(typical + abs(float(now[OFFSET])))
+    calibration, evidence = averaged((information + information.T) / 2, pull, *priors)
+    return calibration, evidence - float(now @ pull - now @ information @ now / 2)
+
+
+def _scored(
+    stretches: Stretches,
+    span: Span,
+    fit: Fit,
+    weighed: faults.Weighed,
+    precision: Floats,
+    pulls: Floats,
+    recency: Floats,
+    radio: Radio,
+    syllabus: Syllabus,
+    typical: float,
+) -> tuple[Noise, Floats, float, float]:
+    """Return a better noise and agilities, the log of the old noise's prior, and the step's size."""
+    noise, r = radio.noise, span.agilities.shape[-1]
+    heard, distances = span.heard, fit.distances[:, 0]
+    own = radio.sensor.sigma(distances) ** 2
+    now = _parameters(noise, typical)
+    growth = noise.growth * typical**2 / (noise.variance + noise.growth * typical**2)
+    tilt = noise.growth * distances**2 / own - growth
+
+    # How the readings' covariance changes with each parameter, and last with the agility.
+    amplitudes = np.sqrt(noise.lasting_share * own)
+    lasting = span.renewed * amplitudes[:, None] * amplitudes[..., None]
+    clean = weighed.kinds[0, :, 0] * heard * (1 - noise.lasting_share) * own
+    white = clean[..., None] * np.eye(heard.shape[1])
+    gradients = fit.design[:, 0, :, :r]
+    moving = (gradients * span.agilities) @ gradients.swapaxes(1, 2)
+    changes = np.stack(
+        [
+            white,
+            lasting,
+            lasting * _gaps(span.lags, stretches, radio),
+            (white + lasting) * (tilt[:, None] + tilt[..., None]) / 2,
+            moving * wander(span.lags[:, None], span.lags[..., None]),
+        ],
+        axis=1,
+    )
+    felt = precision[:, None] @ changes
+    scores = (pulls[:, None, None] @ changes @ pulls[:, None, :, None])[..., 0, 0]
+    scores = (scores - np.einsum('nkii->nk', felt)) / 2
+    spreads = (fit.doubts + fit.white)[:, 0]
+    scores[:, 0] = (clean / spreads * (fit.errors[:, 0] ** 2 / spreads - 1)).sum(axis=1) / 2
+    flat = felt.shape[0], felt.shape[1], -1
+    information = felt.reshape(flat) @ felt.swapaxes(-1, -2).reshape(flat).swapaxes(1, 2) / 2
+
+    # Solve for the noise with each stretch's agility eliminated.
+    stiffness = np.abs(information[:, -1, -1]) + _AGILITY_SPREAD**-2
+    urge = (scores[:, -1] - stretches['boost'] / _AGILITY_SPREAD**2) / stiffness
+    coupling = information[:, :-1, -1]
+    total = np.tensordot(recency, information[:, :-1, :-1], 1)
+    total -= (coupling.T * (recency / stiffness)) @ coupling
+    pull = recency @ (scores[:, :-1] - coupling * urge[:, None])
+    weights = _COMBINED.T / syllabus.spreads**2 @ _COMBINED
+    off = now - _parameters(syllabus.first, typical)
+    step = np.linalg.solve(total + weights + 0.5 * np.eye(4), pull - weights @ off)
+    urge -= coupling @ step / stiffness
+    after = _noise(now + _as_log(step), typical, syllabus, has_growth=not radio.is_rssi)
+    moved = np.abs(_parameters(after, typical) - now)
+    size = max(moved[0] * (1 - noise.lasting_share), moved[1] * max(noise.lasting_share, 0.2))
+    return after, stretches['boost'] + _as_log(urge), float(-off @ weights @ off / 2), float(size)
+
+
+def _as_log(steps: Floats) -> Floats:
+    """A scoring step is linear in a variance, and trusted for a factor of about 8."""
+    return np.log1p(np.clip(steps, -0.85, 7.0))
+
+
+def _parameters(noise: Noise, typical: float) -> Floats:
+    grown = noise.growth * typical**2
+    total, share = noise.variance + grown, noise.lasting_share
+    odds = grown / noise.variance if grown else np.exp(_USUAL_GROWTH)
+    return np.log([total * (1 - share), total * share, noise.lifetime, odds])
+
+
+def _noise(parameters: Floats, typical: float, syllabus: Syllabus, has_growth: bool) -> Noise:
+    white, lasting, lifetime, odds = np.exp(parameters).tolist()
+    total, odds = max(white + lasting, syllabus.least_noise**2), min(max(odds, 1e-4), 1e3) * has_growth
+    if syllabus.pinned_noise:
+        total, odds = syllabus.pinned_noise**2, 0.0
+    return Noise(
+        variance=total / (1 + odds),
+        growth=total * odds / (1 + odds) / typical**2,
+        lasting_share=min(max(lasting / (white + lasting), 1e-3), 0.995),
+        lifetime=min(max(lifetime, 1.0), 1e3),
+    )

@@ -1,0 +1,229 @@
+"""Keeps a varied sample of the past, and learns the radio from it again and again.
+
+Lessons come often at first, and then seldom. While the readings are few or fit badly, accounts that
+start from scratch compete with the one so far.
+"""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from rangefix.arrays import Bools, Floats
+from rangefix.engine.judge.units import unit_hint
+from rangefix.engine.learn.lesson import Lesson, Stretches, Syllabus, stretch_type
+from rangefix.engine.learn.snapshot import learn_range_sensor, least_noise, spread_sample
+from rangefix.engine.model.calibration import OFFSET, SCALE, Calibration
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.radio import Noise, Radio
+from rangefix.engine.model.rows import Rows, padded, runs
+from rangefix.engine.solve.tracks import Tracks
+from rangefix.settings import Settings
+
+_MOST_STRETCHES, _MOST_PUPILS = 32, 12
+_FIRST_LESSON, _LESSON_GROWTH, _LONGEST_PAUSE = 12, 1.5, 10
+"""In readings; and at last in stretches."""
+_RECENT_STRETCHES = 16.0
+_ROUNDS, _FRESH_ROUNDS = 4, 10
+_MOSTLY_GOOD, _HOPELESS_SHARE = 0.8, 0.4
+_SPARE_LINKS_TO_TRUST, _SPARE_LINKS_FOR_UNITS = 20, 60
+_USUAL_NOISE, _SUSPICIOUS_NOISE = 0.005, 0.03
+"""As shares of the layout's size."""
+
+
+class School:
+    """`radio` is the best account so far."""
+
+    def __init__(self, radio: Radio, geometry: Geometry, settings: Settings, is_given: bool):
+        pinned = None if radio.is_rssi else settings.noise
+        if pinned or not (is_given or radio.is_rssi):
+            sigma = pinned or _USUAL_NOISE * max(geometry.size, 1.0)
+            radio = replace(radio, noise=Noise(variance=sigma**2))
+        self.radio, self._geometry = radio, geometry
+        self.is_primed = is_given or radio.is_rssi or pinned is not None
+        self.readings = 0
+        """How many it has learned from."""
+        spreads = [0.7, 0.7, 1, 1] if radio.is_rssi else [1.5 if is_given else 4, 2, 1, 2]
+        least = 0.3 if radio.is_rssi else least_noise(geometry.size) + 1e-5 * geometry.size
+        self._syllabus = Syllabus(radio.noise, np.array(spreads), settings.learn and settings.method == 'robust', pinned, max(least, 1e-6))
+        self._length = min(max(3 * len(geometry.anchors), 32), 64)
+        self._first_snapshots: deque[Rows] | None = None if radio.is_rssi else deque(maxlen=60)
+        self._lessons = 0
+        self._start_over()
+
+    def prime(self, rows: Rows, live: Bools) -> Radio | str:
+        """Check the unit and guess the noise by the first snapshots. Say why they are unusable."""
+        seen, r = self._first_snapshots, self._geometry.dimensions
+        if seen is None:
+            return self.radio
+        sample = spread_sample(live.sum(axis=1) - r, 5 * _SPARE_LINKS_FOR_UNITS)
+        seen.extend(rows[target, live[target]] for target in sample)
+        if not seen:
+            return self.radio
+        counts = np.array([len(snapshot) for snapshot in seen])
+        rows, live = padded(np.concatenate(seen), np.cumsum(counts) - counts, counts)
+        geometry = Geometry(rows['place'], rows['drop_squared'], self._geometry.centre)
+        readings = rows['value'] - self.radio.biases(rows['end']) - self.radio.given.offset_m
+        readings = np.where(live, readings / self.radio.given.scale, np.nan)
+        if hint := unit_hint(geometry, readings):
+            return hint
+        spare_links = int((counts - r).sum())
+        if spare_links >= _SPARE_LINKS_FOR_UNITS:
+            self._first_snapshots = None
+        if not self.is_primed:
+            self._guess(geometry, readings, spare_links)
+        return self.radio
+
+    def follow_noise(self, readings: Floats) -> None:
+        """Learn the noise from (n, m) snapshots, for the methods that have no tracks."""
+        has_spare = (np.isfinite(readings).sum(axis=1) > self._geometry.dimensions).any()
+        if has_spare and not (self.radio.is_rssi or self._syllabus.pinned_noise) and self._is_fourth():
+            sensor, noise = learn_range_sensor(self._geometry, readings), self.radio.noise
+            variance = (3 * noise.variance + sensor.noise_m**2) / 4
+            noise = Noise(variance=variance, growth=(3 * noise.growth + sensor.noise_per_m**2) / 4)
+            self.radio = replace(self.radio, noise=noise)
+
+    def record(self, rows: Rows, used: Bools, leaders: Tracks, intervals: Floats) -> None:
+        """Note the (n, M) readings of some `pupils`, with what their tracks make of them."""
+        r, each = self._geometry.dimensions, np.arange(len(rows))[:, None]
+        good = leaders['good'][each, rows['link']]
+        notes = leaders['mean'][:, : 2 * r + 1], leaders['time'], leaders['ladder'], intervals
+        self._notes.append((rows, used, good, np.column_stack(notes)))
+        self._unstudied += (new := int(np.count_nonzero(used)))
+        self._good_share += (float((good * used).sum()) - new * self._good_share) / (new + 30)
+
+    def pupils(self, target_count: int) -> tuple[int, int]:
+        """Return a stride and a phase: the targets whose numbers leave that remainder take a turn."""
+        stride = -(-target_count // _MOST_PUPILS)
+        return stride, self._turn % max(stride, 1)
+
+    def forget_notes(self) -> None:
+        self._notes: list[tuple[Rows, Bools, Floats, Floats]] = []
+
+    def study(self, discounted: Bools) -> bool:
+        """Hold a lesson if one is due. Return whether there was one."""
+        is_lost = self._good_share < _HOPELESS_SHARE and self.readings > 4 * self._length
+        pause = min((_LESSON_GROWTH - 1) * self.readings, _LONGEST_PAUSE * self._length)
+        if self._unstudied < (self._length if is_lost else max(pause, _FIRST_LESSON)):
+            return False
+        if is_lost:  # the past is no guide any more
+            notes = self._notes
+            self._start_over()
+            self._notes = notes[-self._length // 4 :]
+        before, self.readings = self.readings, self.readings + self._unstudied
+        self._unstudied = 0
+        whole, begun = self._new_stretches()
+        stretches = np.concatenate([self._stretches, whole])
+        stretches = np.concatenate([stretches[_most_varied(stretches)], begun])
+        stretches['heard'] &= ~np.append(discounted, False).take(stretches['rows']['end'], mode='clip')
+        if stretches['heard'].sum() <= 2 * self._geometry.dimensions * len(stretches) or not stretches['heard'].any():
+            return False
+
+        newer = np.argsort(np.argsort(-stretches['rows']['time'][:, -1], kind='stable'))
+        pupils = len(np.unique(stretches['rows']['target'][:, 0]))
+        recency = np.exp(-np.maximum(newer - pupils, 0) / (_RECENT_STRETCHES * pupils))
+        is_young = self.readings < 20 * self._length
+        lesson = Lesson(self.radio, stretches).studied(self._syllabus, recency, _ROUNDS if is_young else 2)
+        has_doubled = int(before).bit_length() < self.readings.bit_length()
+        if has_doubled and is_young or lesson.good_share < _MOSTLY_GOOD and self._is_fourth():
+            fresh = (start.studied(self._syllabus, recency, _FRESH_ROUNDS) for start in self._fresh_starts(lesson))
+            lesson = max(lesson, *fresh, key=lambda rival: rival.evidence)
+        self.radio, self.is_primed = lesson.radio, True
+        self._stretches = lesson.stretches[: len(stretches) - len(begun)]
+        return True
+
+    def _is_fourth(self) -> bool:
+        self._lessons += 1
+        return self._lessons % 4 == 1
+
+    def _start_over(self) -> None:
+        self._stretches: Stretches = np.zeros(0, stretch_type(self._geometry.dimensions, self._length))
+        self.readings, self._unstudied, self._turn, self._good_share = 0, 0, 0, 1.0
+        self.forget_notes()
+
+    def _guess(self, geometry: Geometry, readings: Floats, spare_links: int) -> None:
+        typical = max(float(np.nanmedian(readings)), 1e-3)
+        sensor = learn_range_sensor(geometry, readings)
+        variance = float(sensor.sigma(np.array(typical))) ** 2
+        errors = self.radio.calibration.errors.copy()
+        if spare_links < _SPARE_LINKS_TO_TRUST:
+            # So few links may agree by luck, or pass an outlier off as noise.
+            variance = max(variance, min(30**2 * variance, (_USUAL_NOISE * typical) ** 2))
+            variance = min(variance, (_SUSPICIOUS_NOISE * typical) ** 2)
+        elif self._syllabus.calibrates:
+            errors[[SCALE, OFFSET]] = sensor.scale - 1, sensor.offset_m
+        noise = Noise(variance=max(variance, self._syllabus.least_noise**2))
+        calibration = self.radio.calibration._replace(errors=errors)
+        self.radio, self.is_primed = replace(self.radio, noise=noise, calibration=calibration), True
+        self._syllabus = replace(self._syllabus, first=noise)
+
+    def _new_stretches(self) -> tuple[Stretches, Stretches]:
+        """Cut the notes into whole stretches, and those that have only begun."""
+        r, length, notes = self._geometry.dimensions, self._length, self._notes
+        rows, good = (np.concatenate([note[k][note[1]] for note in notes]) for k in (0, 2))
+        states = np.concatenate([np.repeat(note[3], note[1].sum(axis=1), axis=0) for note in notes])
+        order = np.lexsort((rows['time'], rows['target']))
+        rows, good, states = rows[order], good[order], states[order]
+        starts, counts = runs(rows['target'])
+        cuts = np.concatenate([np.arange(a, a + n, length) for a, n in zip(starts, counts, strict=True)])
+        lengths = np.diff(cuts, append=len(rows))
+        index, heard = padded(np.arange(len(rows)), cuts, lengths)
+        index, heard = np.pad(index, ((0, 0), (0, length - index.shape[1])), 'edge'), np.arange(length) < lengths[:, None]
+
+        # What has only begun stays in the notes, unless other pupils are waiting.
+        is_whole = lengths == length
+        left = index[~is_whole][heard[~is_whole]]
+        self._notes = [(rows[left, None], np.ones((len(left), 1), dtype=bool), good[left, None], states[left])]
+        if is_whole.mean() >= 0.5 and len(starts) > _MOST_PUPILS // 2:
+            self._turn += 1
+
+        stretches = np.zeros(len(cuts), self._stretches.dtype)
+        states, own = states[index], rows[index]
+        own['link'] = own['end']
+        own['value'] -= states[..., 2 * r] * (not self.radio.is_rssi)
+        ago = own['time'] - states[..., 2 * r + 1]
+        stretches['rows'], stretches['heard'], stretches['good'] = own, heard, good[index]
+        stretches['path'] = states[..., :r] + states[..., r : 2 * r] * ago[..., None]
+        stretches['interval'] = states[:, -1, -1]
+        stretches['tracked_agility'] = np.exp(states[..., -1 - r : -1]).mean(axis=1)
+        stretches['inflation'] = np.where(stretches['good'] > 0.5, 1.0, 1e6)
+        return stretches[is_whole], stretches[~is_whole & (lengths > r + 1)][-2 * _MOST_PUPILS :]
+
+    def _fresh_starts(self, lesson: Lesson) -> list[Lesson]:
+        """Return accounts that blame bad links, that trust them all, and that see a vast offset."""
+        radio, noise = lesson.radio, lesson.radio.noise
+        nominal = Calibration.nominal(len(radio.anchor_ids))
+
+        def start(factor: float, lasting_share: float, stretches: Stretches, offset: float = 0.0) -> Lesson:
+            stretches = stretches.copy()
+            stretches['good'] = stretches['inflation'] = 1.0
+            stretches['excess'], stretches['boost'] = 0.0, np.maximum(stretches['boost'], 0.0) + 2
+            level = Noise(variance=factor * noise.variance, growth=factor * noise.growth, lasting_share=lasting_share)
+            errors = nominal.errors + offset * (np.arange(len(nominal.errors)) == OFFSET)
+            return Lesson(replace(radio, noise=level, calibration=nominal._replace(errors=errors)), stretches)
+
+        stretches, size = lesson.stretches, self._geometry.size
+        starts = [start(1 - noise.lasting_share, 0.05, stretches)]
+        if lesson.good_share < 0.95:
+            starts.append(start(16.0, 0.5, stretches))
+        is_poor = radio.sensor.sigma(np.array(size)) > _SUSPICIOUS_NOISE * size or lesson.good_share < _MOSTLY_GOOD
+        if is_poor and self._syllabus.calibrates and not radio.is_rssi:
+            centred, rows = stretches.copy(), stretches['rows'][stretches['heard']]
+            centred['path'] = 0.0
+            excess = np.median(rows['value'] - np.sqrt((rows['place'] ** 2).sum(axis=1) + rows['drop_squared']))
+            starts.append(start(max((0.2 * size) ** 2 / noise.variance, 1.0), 0.5, centred, float(excess)))
+        return starts
+
+
+def _most_varied(stretches: Stretches) -> Bools:
+    """Choose the stretches to keep. Of two that are alike, the older goes."""
+    kept = np.ones(len(stretches), dtype=bool)
+    if len(stretches) <= _MOST_STRETCHES:
+        return kept
+    places = stretches['path'].mean(axis=1)
+    apart = np.linalg.norm(places[:, None] - places, axis=-1)
+    apart = apart + 0.1 * apart.mean() + 1e-9 + np.tri(len(places)) * 1e30
+    ages = np.arange(len(places), 0, -1)
+    while kept.sum() > _MOST_STRETCHES:
+        kept[np.where(kept, apart[:, kept].min(axis=1) / np.sqrt(ages), np.inf).argmin()] = False
+    return kept

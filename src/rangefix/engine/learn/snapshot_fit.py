@@ -1,0 +1,205 @@
+"""The structured error of ranges, fitted together with the positions.
+
+Each round weighs the links, solves for the biases that the positions cannot absorb, and measures
+the noise in what is left.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from rangefix.arrays import Floats
+from rangefix.engine.model.mixture import Mixture
+from rangefix.engine.model.sensor import RangeSensor
+from rangefix.engine.solve.snapshot.batched import damped_inverse, gram, middle
+from rangefix.engine.solve.snapshot.links import Links
+from rangefix.engine.solve.snapshot.uncertainty import Fit
+
+_MOST_ROUNDS = 15
+_SCALE_SPREAD = 0.05
+_BIAS_SPREADS = (0.0, 0.3, 0.6, 1.2)
+"""The spreads of the anchors' biases that are tried, in units of the noise."""
+_SHAPES = np.array([0.0, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99])
+"""The shares of the variance, at a typical distance, that may grow with distance."""
+_FEWEST_FOR_NOISE = 4.0
+
+_NORMAL = np.linspace(-6.0, 6.0, 49)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A sensor, and the (m,) biases to take off each anchor's ranges before using it."""
+
+    sensor: RangeSensor
+    anchor_bias_m: Floats
+    outlier_share: float = 0.0
+    """Of the links that it was fitted to."""
+    kurtosis: float = 3.0
+    """Of the errors that it takes for noise. Far above 3, they are outliers and much less noise."""
+
+
+def calibrate(
+    links: Links,
+    positions: Floats,
+    start: Calibration,
+    *,
+    least_noise: float | None,
+    common: bool = True,
+    by_anchor: bool = False,
+    tolerance: float = 0.015,
+) -> Calibration:
+    """Improve on `start`, from raw `links` and (n, r) `positions` that roughly fit them.
+
+    `common` learns the scale and offset, and `by_anchor` the biases. The noise is learned, down to
+    `least_noise`, unless that is None. It ends once the links' weights change by less than
+    `tolerance`.
+    """
+    sensor, biases = start.sensor, start.anchor_bias_m
+    typical = max(middle(links.readings[links.heard > 0]), 1e-3)
+    learned = 1.0 if links.given_sigmas is None else np.isnan(links.given_sigmas)
+    kept_variance, freedom = _kept_variance(sensor.mixture), np.inf
+    for _ in range(_MOST_ROUNDS):
+        readings = links.readings - biases[links.columns.T].T if biases.any() else links.readings
+        step = _Linearised(replace(links, readings=readings, sensor=sensor), positions)
+        noise = math.hypot(sensor.noise_m, sensor.noise_per_m * typical)
+        now = np.array([sensor.scale - 1, sensor.offset_m, *(biases if by_anchor else ())])
+        spreads = _prior_spreads(typical, noise, common, len(now) - 2)
+        change, moves, errors = step.solve(now, spreads)
+
+        positions = positions + moves
+        scale = min(max(sensor.scale + float(change[0]), 0.5), 2.0)
+        sensor = replace(sensor, scale=scale, offset_m=sensor.offset_m + float(change[1]))
+        biases = biases + change[2:] if by_anchor else biases
+        shares = step.redundancies * learned
+        if least_noise is not None and shares.sum() >= _FEWEST_FOR_NOISE:
+            freedom = float(shares.sum())
+            squares = learned * errors**2 / kept_variance
+            # Falling slowly lets the positions keep up, so that good links are not lost on the way.
+            least = max(least_noise, noise / 4)
+            sensor = _with_noise(sensor, squares, shares, step.misfit.distances, typical, least)
+        is_falling = math.hypot(sensor.noise_m, sensor.noise_per_m * typical) < noise / 2
+        if not is_falling and step.reweighing(sensor, errors) <= tolerance:
+            break
+    outliers = 1 - float(step.weights.sum() / links.counts.sum())
+    return Calibration(_cautious(sensor, freedom), biases, outliers, step.kurtosis(errors))
+
+
+class _Linearised:
+    """The weighted fit about the present positions."""
+
+    def __init__(self, links: Links, positions: Floats):
+        self.links = links
+        self.misfit, weights, _, jacobians = Fit.at(links, positions, robust=True)
+        # A few links that agree by chance say nothing about the sensor.
+        is_located = weights.sum(axis=1) > np.maximum(links.dimensions, 0.45 * links.counts)
+        self.weights = weights * is_located[:, None]
+        self.jacobians = jacobians * is_located[:, None, None]
+        reach = (self.misfit.distances + self.misfit.sigmas).max(axis=1)
+        inverse = damped_inverse(gram(self.jacobians), 25 / reach**2)
+        self.shifts = np.einsum('nki,nij->nkj', self.jacobians, inverse, order='F')
+        leverages = np.einsum('nki,nki->nk', self.shifts, self.jacobians)
+        self.redundancies = self.weights * np.maximum(1 - leverages, 0.0)
+
+    def solve(self, now: Floats, spreads: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the change in scale, offset and biases, the positions' moves, and the errors left.
+
+        `spreads` has a row of prior standard deviations for each hypothesis. The errors are in
+        metres, scaled by √weight.
+        """
+        _, distances, sigmas, residuals = self.misfit
+        roots = np.sqrt(self.weights)
+        scales = roots / sigmas
+        of_anchors = [scales * (self.links.columns == anchor) for anchor in range(len(now) - 2)]
+        columns = [distances * scales, scales, *of_anchors, roots * residuals]
+        whitened = np.array([column.T for column in columns]).T
+        absorbed = np.einsum('nki,nkp->nip', self.shifts, whitened, order='F')
+        visible = whitened - np.einsum('nki,nip->nkp', self.jacobians, absorbed, order='F')
+        flat = visible.T.reshape(len(columns), -1)
+        products = flat @ flat.T
+        information = products[:-1, :-1]
+        change = (
+            _averaged_estimate(information, products[-1, :-1] + information @ now, spreads) - now
+        )
+
+        mix = np.append(-change, 1.0)
+        return (
+            change,
+            np.einsum('nip,p->ni', absorbed, mix),
+            (mix @ flat).reshape(sigmas.T.shape).T * sigmas,
+        )
+
+    def kurtosis(self, errors: Floats) -> float:
+        """Return that of the `errors` left, allowing for how much of each the fit absorbs."""
+        squares, shares = (errors / self.misfit.sigmas) ** 2, self.redundancies
+        expected = (shares**2).sum() * (squares.sum() / (shares.sum() + 1e-9)) ** 2
+        return float((squares**2).sum() / (expected + 1e-100))
+
+    def reweighing(self, sensor: RangeSensor, errors: Floats) -> float:
+        """Return the share of the weights that a new `sensor` and `errors` would change."""
+        residuals = errors / (np.sqrt(self.weights) * sensor.sigma(self.misfit.distances) + 1e-100)
+        changes = (sensor.mixture.inlier_probability(residuals) - self.weights) * (
+            self.weights > 1e-9
+        )
+        return float(np.abs(changes).sum() / (self.weights.sum() + 1e-9))
+
+
+def _prior_spreads(typical: float, noise: float, common: bool, anchors: int) -> Floats:
+    """Return a row for each hypothesis on which of the errors are there at all."""
+    scales = (0.0, _SCALE_SPREAD) if common else (0.0,)
+    offsets = (0.0, max(noise, _SCALE_SPREAD * typical)) if common else (0.0,)
+    hypotheses = product(scales, offsets, _BIAS_SPREADS if anchors else (0.0,))
+    return np.array([[s, o] + [b * noise] * anchors for s, o, b in hypotheses])
+
+
+def _averaged_estimate(information: Floats, pull: Floats, spreads: Floats) -> Floats:
+    """Average the hypotheses' estimates by their evidence: what is not shown stays nominal."""
+    precisions = spreads[:, :, None] * information * spreads[:, None]
+    precisions += np.eye(len(pull)) * (1 + 1e-12 * precisions.max())
+    estimates = spreads * np.linalg.solve(precisions, (spreads * pull)[..., None])[..., 0]
+    evidence = 0.5 * (estimates @ pull - np.linalg.slogdet(precisions)[1])
+    evidence -= np.log(3.0) * np.count_nonzero(spreads[:, :2], axis=1)
+    shares = np.exp(evidence - evidence.max())
+    return shares @ estimates / shares.sum()
+
+
+def _with_noise(
+    sensor: RangeSensor,
+    squares: Floats,
+    shares: Floats,
+    distances: Floats,
+    typical: float,
+    least: float,
+) -> RangeSensor:
+    """Fit σ₀ and ρ to squared errors that are each worth `shares` of a degree of freedom."""
+    profiles = 1 + _SHAPES[:, None] * ((distances.T.ravel() / typical) ** 2 - 1)
+    variances = np.maximum((squares.T.ravel() / profiles).sum(axis=1) / shares.sum(), least**2)
+    evidence = -0.5 * (shares.sum() * np.log(variances) + np.log(profiles) @ shares.T.ravel())
+    if variances.max() == least**2:
+        return replace(sensor, noise_m=least, noise_per_m=0.0)
+    chances = np.exp(evidence - evidence.max())
+    variances *= chances / chances.sum()
+    return replace(
+        sensor,
+        noise_m=float(np.sqrt(variances @ (1 - _SHAPES))),
+        noise_per_m=float(np.sqrt(variances @ _SHAPES)) / typical,
+    )
+
+
+@lru_cache(maxsize=8)
+def _kept_variance(mixture: Mixture) -> float:
+    """Return what is left of Gaussian noise once its tails are weighed down as outliers."""
+    weights = np.exp(-0.5 * _NORMAL**2) * mixture.inlier_probability(_NORMAL)
+    return float(weights @ _NORMAL**2 / weights.sum())
+
+
+def _cautious(sensor: RangeSensor, freedom: float) -> RangeSensor:
+    """Widen a noise learned from few residuals, until its 95% ellipse is that of Student's t."""
+    if freedom == np.inf:
+        return sensor
+    # Weighing down the tails wastes about half of what the residuals say about the noise.
+    exponent = -2 * np.log(0.05) / (freedom / 2)
+    factor = float(np.sqrt(np.expm1(exponent) / exponent))
+    return replace(sensor, noise_m=sensor.noise_m * factor, noise_per_m=sensor.noise_per_m * factor)

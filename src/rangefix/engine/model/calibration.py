@@ -1,0 +1,58 @@
+"""The errors that all targets share: a scale, an offset, and a bias for each anchor.
+
+Their estimate averages over narrow and wide priors, by how well each explains the readings. An
+error that the geometry cannot show, or that is not there, therefore stays near nothing, and keeps
+the doubt of its prior.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from rangefix.arrays import Floats
+
+SCALE, OFFSET, FIRST_BIAS = 0, 1, 2
+
+_NEGLIGIBLE = 2e-3
+
+Choices = dict[float, float]
+"""The chance of each standard deviation that an error may have."""
+
+
+class Calibration(NamedTuple):
+    """In the order scale, offset, biases; on top of the model that was given."""
+
+    errors: Floats
+    covariance: Floats
+    bias_variance: float = 0.0
+    """How large the anchors' biases seem to be."""
+
+    @classmethod
+    def nominal(cls, anchor_count: int) -> 'Calibration':
+        size = FIRST_BIAS + anchor_count
+        return cls(np.zeros(size), np.zeros((size, size)))
+
+
+def averaged(
+    information: Floats, pull: Floats, scales: Choices, offsets: Choices, biases: Choices
+) -> tuple[Calibration, float]:
+    """Return the calibration that the normal equations call for, and the log of its evidence."""
+    hypotheses = np.array(list(product(scales.items(), offsets.items(), biases.items())))
+    spreads = hypotheses[:, np.minimum(np.arange(len(pull)), FIRST_BIAS), 0]
+    products = spreads[:, :, None] * spreads[:, None, :]
+    whitened = information * products
+    whitened += np.eye(len(pull)) * (1 + 1e-12 * whitened.max())
+    covariances = np.linalg.inv(whitened) * products
+    estimates = covariances @ pull
+    support = (estimates @ pull - np.linalg.slogdet(whitened)[1]) / 2
+    support += np.log(hypotheses[..., 1]).sum(axis=1)
+    evidence = np.logaddexp.reduce(support)
+    shares = np.exp(support - support.max())
+    shares *= shares > _NEGLIGIBLE  # or a mere whiff of a vast error would swell the doubt
+    shares /= shares.sum()
+
+    errors = shares @ estimates
+    apart = estimates - errors
+    covariance = np.tensordot(shares, covariances, 1) + (apart.T * shares) @ apart
+    return Calibration(errors, covariance, shares @ hypotheses[:, 2, 0] ** 2), float(evidence)

@@ -1,0 +1,117 @@
+"""How targets move, with no scale of its own.
+
+Acceleration is white noise, whose density is the target's agility. Each target runs several modes
+side by side (Blom and Bar-Shalom, 1988): lying still, a calmer and a livelier rung of a ladder, and
+darting off. The ladder slides towards the rung that predicts better, so it fits a drifting buoy and
+a speedboat alike. In 3-D the vertical has a ladder of its own.
+
+Time is counted in the target's rounds, and length in the noise.
+"""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from rangefix.arrays import Floats
+
+STILL, DARTING = 0, -1
+
+FIRST_AGILITY = 3.0
+"""As acceleration density × round³ / noise², like the next two."""
+_LEAST_AGILITY = 1e-7
+_LEAST_DARTING = 3.0
+_DARTING_RATIO = 50.0
+"""Over the livelier rung."""
+_RUNG, _FIRST_RUNG = 1.6, 4.0
+"""The log of each rung's ratio to the ladder's middle: at last, and while it is being sought."""
+_ROUNDS_TO_NARROW = 5.0
+_ENTRY_STILL, _ENTRY_DARTING = 0.1, 0.03
+_MODE_MEMORIES = 5.0
+"""How long a mode lasts, in units of the time over which the track averages its readings."""
+_SLIDE, _LEAP = 0.35, 0.5
+
+
+@cache
+def rungs(dimensions: int) -> Floats:
+    """Return each mode's (J, r) step on each axis's ladder."""
+    steps = np.array([(0, 0), *product((-1, 1), (-1, 1)[: dimensions - 1]), (1, 1)], dtype=float)
+    return steps[:, [0, 0, 1][:dimensions]]
+
+
+@cache
+def entry_shares(dimensions: int) -> Floats:
+    """Return the chance of each mode, for a target that is changing its mode."""
+    count = len(rungs(dimensions)) - 2
+    on_ladder = [(1 - _ENTRY_STILL - _ENTRY_DARTING) / count] * count
+    return np.array([_ENTRY_STILL, *on_ladder, _ENTRY_DARTING])
+
+
+def agilities(ladders: Floats, ages: Floats, units: Floats) -> Floats:
+    """Return the (n, J, r) acceleration densities of the modes.
+
+    `ladders` holds the (n, r) logs of the middles, `ages` is in rounds, and `units` is the density
+    that moves a target by about its noise in a round.
+    """
+    by_mode = np.exp(ladders[:, None] + _rung(ages)[:, None, None] * rungs(ladders.shape[1]))
+    by_mode[:, STILL] = 0.0
+    by_mode[:, DARTING] = np.maximum(
+        _DARTING_RATIO * by_mode[:, DARTING], _LEAST_DARTING * units[:, None]
+    )
+    return by_mode
+
+
+def memories(ladders: Floats, units: Floats) -> Floats:
+    """Return over how many rounds each track averages its readings."""
+    return 1 + (units * np.exp(-ladders[:, 0])) ** 0.25
+
+
+def chance_of_switching(rounds: Floats, memories: Floats) -> Floats:
+    return -np.expm1(-rounds / (_MODE_MEMORIES * memories))
+
+
+def slid(
+    ladders: Floats, weights: Floats, ages: Floats, rounds: Floats, units: Floats
+) -> Floats:
+    """Return the ladders, moved towards the modes that have done well over these `rounds`."""
+    steps, rounds = rungs(ladders.shape[1]), np.minimum(rounds, 3.0)
+    pace = _SLIDE * rounds / np.minimum(memories(ladders, units), 1 + ages / _ROUNDS_TO_NARROW)
+    pull = (weights[:, :DARTING] @ steps[:DARTING]) * pace[:, None]
+    pull += (_LEAP * np.minimum(rounds, 1.0) * weights[:, DARTING] ** 2)[:, None]
+    least = np.log(_LEAST_AGILITY * units)[:, None]
+    return np.maximum(ladders + _rung(ages)[:, None] * pull, least)
+
+
+def wander(first: Floats, second: Floats) -> Floats:
+    """Return the covariance of the positions that a unit of agility leads to at two times."""
+    earlier = np.minimum(first, second)
+    return earlier**2 * (np.maximum(first, second) / 2 - earlier / 6)
+
+
+def carried(
+    means: Floats, covariances: Floats, seconds: Floats, agility: Floats
+) -> tuple[Floats, Floats]:
+    """Return (..., s) states that begin with a position and a velocity, `seconds` later."""
+    r, seconds = agility.shape[-1], seconds[..., None]
+    place, speed = slice(r), slice(r, 2 * r)
+    means, covariances = means.copy(), covariances.copy()
+    means[..., place] += seconds * means[..., speed]
+    kick = (agility * seconds)[..., None] * _identity(r)
+    seconds = seconds[..., None]
+    covariances[..., place, :] += seconds * covariances[..., speed, :]
+    covariances[..., place] += seconds * covariances[..., speed]
+    cross = kick * (seconds / 2)
+    covariances[..., place, place] += cross * (seconds / 1.5)
+    covariances[..., place, speed] += cross
+    covariances[..., speed, place] += cross
+    covariances[..., speed, speed] += kick
+    return means, covariances
+
+
+def _rung(ages: Floats) -> Floats:
+    return _RUNG + (_FIRST_RUNG - _RUNG) * np.exp(-ages / _ROUNDS_TO_NARROW)
+
+
+@cache
+def _identity(size: int) -> Floats:
+    return np.eye(size)

@@ -1,0 +1,1 @@
+"""Targets that do not move, from all of their readings."""

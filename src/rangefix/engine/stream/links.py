@@ -1,0 +1,161 @@
+"""Each target's links: who is at the far end, the latest reading, and the target's rhythm."""
+
+import numpy as np
+
+from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.model.rows import Rows, row_type
+from rangefix.engine.stream.per_target import PerTarget
+from rangefix.engine.stream.readings import NOBODY, renumbered
+
+_ROUNDS_IN_WINDOW = 3.0
+_SHORTEST_WINDOW_S = 1.0  # networks deliver in bursts, however fast the radios are
+_FIRST_INTERVAL_S = 4.0  # a guess, until one link has been heard twice
+_INTERVAL_MEMORY = 40
+_MOST_NEIGHBOURS = 6
+_STUCK_LOG_ODDS = 14.0
+
+
+class Links(PerTarget):
+    """(n, K) tables, with as many columns as any target has needed at once."""
+
+    latest: Rows
+    heard: Floats
+    """When each link was last heard."""
+    ends: Ints
+    interval: Floats
+    """(n,) the length of a round: the usual time between two readings of one link."""
+    intervals_seen: Floats
+    first_heard: Floats
+    repeats: Floats
+    """How many readings in a row have equalled the one before."""
+    repeat_share: Floats
+    """(n,) how often that happens on the target's links."""
+
+    def __init__(self, dimensions: int, anchor_count: int, fixed_window: float | None):
+        super().__init__(
+            latest=np.zeros(0, row_type(dimensions)),
+            heard=np.zeros(0),
+            ends=np.zeros(0, dtype=int),
+            repeats=np.zeros(0),
+            repeat_share=0.5,
+            interval=_FIRST_INTERVAL_S,
+            intervals_seen=0.0,
+            first_heard=np.inf,
+        )
+        self.anchor_count, self.fixed_window = anchor_count, fixed_window
+        self._nothing = np.zeros(1, row_type(dimensions))
+        self._nothing['time'] = -np.inf
+
+    @property
+    def width(self) -> int:
+        return self.ends.shape[1]
+
+    @property
+    def window(self) -> Floats:
+        """How long each target's readings stay in use."""
+        if self.fixed_window is not None:
+            return np.full(len(self), self.fixed_window)
+        return np.maximum(_ROUNDS_IN_WINDOW * self.interval, _SHORTEST_WINDOW_S)
+
+    @property
+    def stuck(self) -> Bools:
+        """Which links repeat themselves far more than the others' luck explains."""
+        return self.repeats * np.log(np.maximum(self.repeat_share, 0.02))[:, None] < -_STUCK_LOG_ODDS
+
+    def live(self, time: float, windows: float = 1.0) -> Bools:
+        """Say which links were heard within so many windows of `time`."""
+        return self.heard > (time - windows * self.window)[:, None]
+
+    def assign(self, rows: Rows) -> list[tuple[int, int]]:
+        """Give each row its link, or NOBODY. Return the targets and links that changed hands."""
+        matches = self.ends[rows['target']] == rows['end'][:, None]
+        if self.width:
+            rows['link'] = matches.argmax(axis=1)
+        strangers = np.flatnonzero(~matches.any(axis=1)).tolist()
+        if not strangers:
+            return []
+        busy, changed = self.live(rows['time'].min(), windows=4.0), []
+        known = matches.any(axis=1)
+        busy[rows['target'][known], rows['link'][known]] = True
+        for row in strangers:
+            target, end = int(rows['target'][row]), int(rows['end'][row])
+            ends = self.ends[target].tolist()
+            if end not in ends:
+                if end >= self.anchor_count and self._is_crowded(target, busy[target]):
+                    rows['link'][row] = NOBODY
+                    continue
+                if busy[target].all():
+                    self._add_column()
+                    busy = np.pad(busy, ((0, 0), (0, 1)))
+                link = int(np.where(busy[target], np.inf, self.heard[target]).argmin())
+                if self.heard[target, link] > -np.inf:
+                    changed.append((target, link))
+                self.ends[target, link], self.heard[target, link] = end, -np.inf
+                self.latest[target, link] = self._nothing[0]
+                busy[target, link], ends = True, self.ends[target].tolist()
+            rows['link'][row] = ends.index(end)
+        return changed
+
+    def note(self, rows: Rows, time: float) -> None:
+        """Learn each target's rhythm from new rows, and which of its links repeat themselves."""
+        rows = rows[np.lexsort((rows['time'], rows['link'], rows['target']))]
+        link, times, values = (rows['target'], rows['link']), rows['time'], rows['value']
+        follows = (link[0][1:] == link[0][:-1]) & (link[1][1:] == link[1][:-1])
+        before, last_values = self.heard[link], self.latest['value'][link]
+        if follows.any():
+            before[1:][follows] = np.maximum(times[:-1], before[1:])[follows]
+            last_values[1:][follows] = values[:-1][follows]
+        np.maximum.at(self.heard, link, times)
+
+        counted = (times > before) & (before > -np.inf)
+        self._count_repeats(link, counted & (values == last_values))
+        target, gaps = link[0][counted], (times - before)[counted]
+        # An outage says nothing about how often the target sends.
+        usual = np.where(self.intervals_seen[target] > 0, self.interval[target], np.inf)
+        counts = np.bincount(target, minlength=len(self))
+        surplus = np.bincount(target, np.minimum(gaps, 5 * usual), len(self))
+        self.intervals_seen = np.minimum(self.intervals_seen, _INTERVAL_MEMORY) + counts
+        self.interval += (surplus - counts * self.interval) / np.maximum(self.intervals_seen, 1)
+        if len(new := link[0][self.intervals_seen[link[0]] == 0]):  # still in their first round
+            np.minimum.at(self.first_heard, link[0], times)
+            self.interval[new] = np.maximum(self.interval[new], time - self.first_heard[new])
+
+    def take_over(self, old: 'Links', ends: Ints) -> None:
+        """Continue from `old`, whose anchors are now `ends`; NOBODY for those that are gone."""
+        self.grow_to(len(old))
+        for _ in range(old.width):
+            self._add_column()
+        self.interval, self.intervals_seen = old.interval, old.intervals_seen
+        neighbours = old.ends + self.anchor_count - old.anchor_count
+        anchors = np.append(ends, NOBODY)[np.minimum(old.ends, old.anchor_count)]
+        self.ends = np.where(old.ends < old.anchor_count, anchors, neighbours)
+        self.heard = np.where(self.ends == NOBODY, -np.inf, old.heard)
+
+    def keep(self, kept: Bools) -> None:
+        super().keep(kept)
+        anchors, neighbours = self.anchor_count, self.ends >= self.anchor_count
+        numbers = renumbered(self.ends[neighbours] - anchors, kept)
+        self.ends[neighbours] = np.where(numbers == NOBODY, NOBODY, numbers + anchors)
+        self.latest['target'], self.latest['end'] = np.arange(len(self))[:, None], self.ends
+        self.heard[self.ends == NOBODY] = self.latest['time'][self.ends == NOBODY] = -np.inf
+
+    def _add_column(self) -> None:
+        self.widen(latest=self._nothing, heard=-np.inf, ends=NOBODY, repeats=0.0)
+
+    def _count_repeats(self, link: tuple[Ints, Ints], is_repeat: Bools) -> None:
+        # A run counts towards the target's habit only by its start, unless all its links have one.
+        if not is_repeat.any():
+            self.repeats[link] = 0.0
+            self.repeat_share[link[0]] *= 0.9
+            return
+        np.add.at(self.repeats, link, 1.0)
+        self.repeats[link[0][~is_repeat], link[1][~is_repeat]] = 0.0
+        longest = self.repeats.max(axis=1)[link[0]]
+        is_alone = (self.repeats >= self.repeats.max(axis=1, keepdims=True) / 2).sum(axis=1) == 1
+        tells = ~(is_alone[link[0]] & (self.repeats[link] == longest) & (longest > 1))
+        counts = np.bincount(link[0], tells, len(self))
+        surplus = np.bincount(link[0], is_repeat & tells, len(self)) - counts * self.repeat_share
+        self.repeat_share += surplus / (counts + 10)
+
+    def _is_crowded(self, target: int, busy: Bools) -> bool:
+        return np.count_nonzero(busy & (self.ends[target] >= self.anchor_count)) >= _MOST_NEIGHBOURS

@@ -1,0 +1,154 @@
+"""The robust method over time."""
+
+import logging
+
+import numpy as np
+
+from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.judge.anchor_watch import AnchorWatch
+from rangefix.engine.judge.tracks import Judge
+from rangefix.engine.learn.school import School
+from rangefix.engine.model import motion
+from rangefix.engine.model.calibration import FIRST_BIAS
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.radio import Radio
+from rangefix.engine.model.rows import Rows, as_rows, padded, runs, to_anchors
+from rangefix.engine.solve.rivals import Rivals
+from rangefix.engine.solve.search import Search
+from rangefix.engine.solve.tracks import coasted, forget_link, recalibrate
+from rangefix.engine.stream.estimates import Estimates
+from rangefix.engine.stream.links import Links
+from rangefix.engine.stream.readings import NOBODY, Readings
+from rangefix.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+_LONGEST_SPAN = 24
+_NEIGHBOUR_DOUBT = 2.0
+"""Neighbours that hear the same anchors err alike, so each error counts for more than its size."""
+_OTHER_NOISE, _OTHER_SIGMAS = 6.0, 6.0
+"""A lesson that changes the variance or the readings by this much makes the tracks start afresh."""
+
+
+class Tracker:
+    """Tracks all targets from one kind of reading."""
+
+    def __init__(self, geometry: Geometry, school: School, settings: Settings):
+        self.geometry = geometry
+        self.links = Links(geometry.dimensions, len(geometry.anchors), settings.window)
+        self.rivals = Rivals(geometry.dimensions)
+        self.school = school
+        self.search = Search(geometry, self.links, self.rivals)
+        self.watch = AnchorWatch(geometry, self.links, self.rivals)
+        self._judge = Judge(geometry, self.links, self.rivals)
+
+    def step(self, readings: Readings, target_count: int, time: float) -> Estimates:
+        self.links.grow_to(target_count)
+        self.search.grow_to(target_count)
+        self.rivals.make_room(target_count, self.links.width)
+        if len(readings):
+            rows = to_anchors(self.geometry, readings[readings.anchor != NOBODY])
+            self._hear(rows, time)
+            if len(rows) < len(readings):
+                self._hear(self._neighbour_rows(readings.both_ways(), time), time)
+            self.watch.update(rows, time, self.search.confirmed, self.school.radio)
+        return self._judge.estimates(time, self._usable(), self.school, self.search.reasons)
+
+    def keep(self, kept: Bools) -> None:
+        for table in self.links, self.rivals, self.search:
+            table.keep(kept)
+        self.school.forget_notes()
+
+    def take_over(self, old: 'Tracker') -> None:
+        """Continue the tracks of `old`."""
+        self.search.grow_to(len(old.search))
+        if old.geometry.dimensions == (r := self.geometry.dimensions):
+            self.rivals.tracks = tracks = old.rivals.tracks
+            shift = old.geometry.centre - self.geometry.centre
+            tracks['mean'][:, :r] += shift
+            tracks['means'][..., :r] += shift
+            self.search.confirmed, self.search.afresh = old.search.confirmed, old.search.afresh
+
+    def _hear(self, rows: Rows, time: float) -> None:
+        """Take new rows in spans, each of about the time over which its target keeps its course."""
+        links, rivals = self.links, self.rivals
+        changed = links.assign(rows)
+        rivals.make_room(len(links), links.width)
+        for target, link in changed:
+            forget_link(rivals.tracks, rivals.tracks['target'] == target, link)
+        if not len(rows := rows[rows['link'] != NOBODY]):
+            return
+        links.note(rows, time)
+        rows = rows.take(np.argsort(rows['target'], kind='stable'))
+        starts, left = runs(rows['target'])
+        while len(starts):
+            span, heard = padded(rows, starts, np.minimum(left, max(_LONGEST_SPAN, links.width)))
+            times = span['time']
+            heard &= times <= times[:, :1] + self._strides(span['target'][:, 0])[:, None]
+            counts = heard.sum(axis=1)
+            self._take_span(*padded(rows, starts, counts))
+            goes_on = left > counts
+            starts, left = (starts + counts)[goes_on], (left - counts)[goes_on]
+
+    def _take_span(self, rows: Rows, heard: Bools) -> None:
+        links, rivals, school = self.links, self.rivals, self.school
+        targets, link = rows['target'][:, 0], (rows['target'], rows['link'])
+        links.latest[link] = rows
+        usable, intervals = self._usable(targets), links.interval[targets]
+        used = heard & usable[np.arange(len(targets))[:, None], rows['link']]
+
+        # Carry every track forward, and let the rivals compete.
+        rivals.advance(targets, (rows, heard, used), intervals, links.latest, school.radio)
+
+        # Look for other positions that fit, where there is cause.
+        latest = links.latest['time'][targets]
+        times = latest.max(axis=1)
+        live = usable & (latest > (times - links.window[targets])[:, None])
+        self.search.attend(targets, times, live, school.prime)
+
+        # Learn from the past again, now that there is more of it.
+        stride, phase = school.pupils(len(links))
+        pupils = (rivals.leaders[targets] != NOBODY) & (targets % stride == phase)
+        if pupils.any():
+            school.record(rows[pupils], used[pupils], rivals.of(targets[pupils]), intervals[pupils])
+            before = school.radio
+            if school.study(self.watch.discounted):
+                self._follow_lesson(before, school.radio)
+
+    def _follow_lesson(self, before: Radio, after: Radio) -> None:
+        """Move the tracks to where they would be, had this been known all along."""
+        tracks, change = self.rivals.tracks, after.calibration.errors - before.calibration.errors
+        recalibrate(tracks, self.links.ends[tracks['target']], change)
+        reach = np.median(tracks['reach'], keepdims=True)
+        old, new = (float(radio.sensor.sigma(reach)[0]) for radio in (before, after))
+        moved = np.abs(change[FIRST_BIAS:] + change[:FIRST_BIAS] @ [reach[0], 1.0]).mean()
+        if max(old / new, new / old) ** 2 > _OTHER_NOISE or moved > _OTHER_SIGMAS * new:
+            self.search.afresh[:] = True
+
+    def _strides(self, targets: Ints) -> Floats:
+        intervals, leaders, tracks = self.links.interval[targets], self.rivals.leaders[targets], self.rivals.tracks
+        if not len(tracks):
+            return 0.6 * intervals
+        memories = motion.memories(tracks['ladder'][leaders], tracks['grain'][leaders] ** 2 / intervals**3)
+        return 0.6 * intervals * np.where(leaders == NOBODY, 1.0, memories)
+
+    def _usable(self, targets: Ints | slice = slice(None)) -> Bools:
+        """Say which links may be leaned on. The others are still judged, so as to be cleared."""
+        usable = self.links.heard[targets] > -np.inf
+        if self.watch.faults:
+            usable &= ~np.append(self.watch.discounted, False).take(self.links.ends[targets], mode='clip')
+        if not self.school.radio.is_rssi and self.links.repeats.any():
+            usable &= ~self.links.stuck[targets]
+        return usable
+
+    def _neighbour_rows(self, readings: Readings, time: float) -> Rows:
+        """A neighbour serves as an anchor, with its own doubt, while anchors alone place it."""
+        r, trusted = self.geometry.dimensions, self._judge.trusted(time, self._usable()) & self.search.confirmed
+        readings = readings[np.append(trusted, False)[readings.neighbour]]
+        tracks = self.rivals.of(readings.neighbour)
+        states, covariances = coasted(tracks, readings.time)
+        earlier = np.minimum(readings.time - tracks['time'], 0.0)[:, None]
+        ends = len(self.geometry.anchors) + readings.neighbour
+        rows = as_rows(readings, ends, states[:, :r] + earlier * states[:, r:])
+        rows['doubt'] = _NEIGHBOUR_DOUBT * np.einsum('nii->n', covariances[:, :r, :r]) / r
+        return rows

@@ -1,1 +1,0 @@
-"""Positions and verdicts from one reading a link. Private: import from `rangefix` instead."""

@@ -1,1 +1,0 @@
-"""The streaming engine. Private: import from `rangefix` instead."""
