@@ -19,7 +19,6 @@ from rangefix.engine.model.rows import Rows
 from rangefix.engine.solve.rivals import Rivals
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY
-from rangefix.engine.stream.window import Rows
 
 _log = logging.getLogger(__name__)
 
