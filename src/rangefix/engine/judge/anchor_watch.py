@@ -17,6 +17,7 @@ from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows
 from rangefix.engine.solve.rivals import Rivals
+from rangefix.engine.solve.tracks import suspicions
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY
 
@@ -41,7 +42,8 @@ class AnchorWatch:
     def update(self, rows: Rows, time: float, confirmed: Bools, radio: Radio) -> None:
         """Judge the anchors by what the `confirmed` tracks have lately heard, and the new `rows`."""
         tracks, leaders, ends = self._rivals.tracks, self._rivals.leaders, self._links.ends
-        is_off = (tracks['bad'] > 0.5) & (tracks['excess'] > WRONG_SIGMAS)
+        bad, excess = suspicions(tracks, radio)
+        is_off = (bad > 0.5) & (excess > WRONG_SIGMAS)
         if not self._sightings and not is_off.any():
             return
         self._radio, discounted = radio, self.discounted

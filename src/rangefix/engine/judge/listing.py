@@ -8,7 +8,6 @@ from rangefix.engine.stream.estimates import Estimates
 from rangefix.engine.stream.per_target import PerTarget
 
 _INCUMBENT_ADVANTAGE = 1.25
-_WINDOWS_TO_CLEAR = 0.5
 
 
 class Listing(PerTarget):
@@ -26,7 +25,7 @@ class Listing(PerTarget):
         was_listed = ~np.isnan(self.since)
         if alpha is None:
             self.last_doubted[estimates.doubted] = time
-            in_doubt = time - self.last_doubted <= _WINDOWS_TO_CLEAR * estimates.window_lengths
+            in_doubt = time - self.last_doubted <= estimates.patience
             listed = estimates.accused | (was_listed & in_doubt)
         else:
             listed = highest(estimates.scores * _INCUMBENT_ADVANTAGE**was_listed, alpha)

@@ -9,7 +9,7 @@ from rangefix.engine.model.radio import Radio
 from rangefix.engine.solve.rivals import PLAUSIBLE, Rivals, separations
 from rangefix.engine.solve.snapshot.batched import damped_inverse
 from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer, protection_radii
-from rangefix.engine.solve.tracks import Tracks, coasted, entries
+from rangefix.engine.solve.tracks import Tracks, coasted, entries, suspicions
 from rangefix.engine.stream.estimates import NOT_HEARD, Estimates
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY
@@ -53,7 +53,7 @@ class Judge:
         """`reasons` says why a target that is heard has no track."""
         links, rivals = self._links, self._rivals
         windows, live = links.window, links.live(time)
-        estimates = Estimates.blank(len(links), self._geometry.dimensions, windows)
+        estimates = Estimates.blank(len(links), self._geometry.dimensions, links.patience)
         estimates.links[:] = live.sum(axis=1)
         estimates.reasons[:] = np.where(estimates.links, reasons, NOT_HEARD)
 
@@ -65,19 +65,19 @@ class Judge:
         if len(targets):
             leaders = rivals.of(targets)
             doubts = self._add_positions(estimates, targets, leaders, (live & usable)[targets], time, school)
-            self._add_verdicts(estimates, targets, leaders, usable[targets], time)
+            self._add_verdicts(estimates, targets, leaders, usable[targets], time, school.radio)
             counts = (live & usable)[targets].sum(axis=1)
             is_doubted = (doubts > 0) & (counts > 0)
             estimates.statuses[targets] = _STATUSES[np.where(is_doubted, 1, 2 * (counts < self._geometry.dimensions))]
             estimates.reasons[targets] = _REASONS[doubts * is_doubted]
         return estimates
 
-    def trusted(self, time: float, usable: Bools) -> Bools:
+    def trusted(self, time: float, usable: Bools, radio: Radio) -> Bools:
         """Say which targets are placed by anchors alone, with no link in doubt."""
         links, rivals = self._links, self._rivals
         if not len(rivals.tracks):
             return np.zeros(len(links), dtype=bool)
-        bad, excess = (rivals.tracks[name][rivals.leaders] for name in ('bad', 'excess'))
+        bad, excess = suspicions(rivals.tracks[rivals.leaders], radio)
         of_anchors = usable & (links.ends < links.anchor_count)
         sound = (of_anchors & links.live(time) & (bad < 0.5)).sum(axis=1)
         doubted = of_anchors & links.live(time, _VERDICT_WINDOWS) & (bad > _DOUBTING_ODDS) & (excess > _DOUBTING_SIGMAS)
@@ -139,8 +139,8 @@ class Judge:
         chosen = (leaders[owners] != np.arange(len(owners))) & (tracks['odds'] > PLAUSIBLE) & (targets[which] == owners)
         return tracks[chosen], which[chosen]
 
-    def _add_verdicts(self, estimates: Estimates, targets: Ints, leaders: Tracks, usable: Bools, time: float) -> None:
-        links, bad, excess = self._links, leaders['bad'], leaders['excess']
+    def _add_verdicts(self, estimates: Estimates, targets: Ints, leaders: Tracks, usable: Bools, time: float, radio: Radio) -> None:
+        links, (bad, excess) = self._links, suspicions(leaders, radio)
         recent = links.live(time, _VERDICT_WINDOWS)[targets]
         judged = recent & usable
         # A lone wild reading counts for little until its link is known to be in a bad spell.
@@ -158,7 +158,7 @@ class Judge:
         estimates.doubted[targets] = ((doubted | stuck) * blame).sum(axis=1) >= 1
         # A link is blamed only if it is wrong wherever the target may be.
         others, which = self._plausible_rivals(targets)
-        np.logical_and.at(doubted, which, others['bad'] > _DOUBTING_ODDS)
+        np.logical_and.at(doubted, which, suspicions(others, radio)[0] > _DOUBTING_ODDS)
         rows, columns = np.nonzero(doubted | stuck)
         for target, end in zip(targets[rows].tolist(), links.ends[targets[rows], columns].tolist(), strict=True):
             estimates.rejected[target] += (end,)

@@ -46,6 +46,7 @@ def stretch_type(dimensions: int, length: int) -> np.dtype[Any]:
             ('inflation', float, (length,)),  # each reading's weight, as a variance over the white
             ('excess', float, (length,)),
             ('good', float, (length,)),
+            ('swelling', float, (length,)),  # of its link's lasting error
         ]
     )
 
@@ -91,16 +92,21 @@ class Lesson:
         typical = float(np.median(fit.distances[:, 0][heard]))
         precision = (fit.whitener.swapaxes(-1, -2) @ fit.whitener)[:, 0]
         pulls, worth = fit.pulls[:, 0], _worth(stretches, radio, typical)
-        evidence = float(worth @ fit.evidence[:, 0])
+        same_link = (span.renewed > 0) & heard[:, None] & heard[..., None]
+        fellows, swollen = np.maximum(same_link.sum(axis=-1), 1), 1 + stretches['swelling']
+        rarity = ((2 - 2 / swollen + np.log(swollen) / 2) / fellows * heard).sum(axis=1)
+        evidence = float(worth @ (fit.evidence[:, 0] - rarity))
+        steps = fit.paths[:, 0] - stretches['path']
 
         # Calibrate, and take from the readings what that explains.
         calibration, shift = radio.calibration, np.zeros(heard.shape)
         if syllabus.calibrates:
-            effects = _effects(span, fit, radio)
+            effects, shifts = _effects(span, fit, radio)
             felt = precision @ effects
             calibration, gain = _calibrated(radio, effects, felt, pulls, worth, typical)
             change = calibration.errors - radio.calibration.errors
             evidence, shift, pulls = evidence + gain, effects @ change, pulls - felt @ change
+            steps -= shifts @ change
             precision = precision - (felt @ calibration.covariance * worth[:, None, None]) @ felt.swapaxes(1, 2)
         diagonal = np.maximum(np.einsum('nii->ni', precision), 1e-3 * (fit.whitener[:, 0] ** 2).sum(axis=1))
         fit = fit._replace(
@@ -117,12 +123,14 @@ class Lesson:
         noise = replace(noise, shares=counts / counts.sum())
 
         # A step longer than the circles' radii allow would only swing back.
-        steps = fit.paths[:, 0] - stretches['path']
         lengths = np.linalg.norm(steps, axis=-1, keepdims=True)
         longest = 0.2 * fit.distances.mean(axis=-1, keepdims=True)
         stretches['path'] += steps * (longest / np.maximum(lengths, longest))
         stretches['inflation'] = (fit.variances / fit.white)[:, 0]
         stretches['excess'] = (fit.excesses * (weighed.kinds[3] < 0.5))[:, 0]
+        lasting = fit.lasting[:, 0] * (span.renewed @ (fit.lasting[:, 0] * pulls)[..., None])[..., 0]
+        sizes = lasting / np.sqrt(fit.white + fit.lasting**2)[:, 0]
+        stretches['swelling'] = faults.swelling((same_link @ sizes[..., None])[..., 0] / fellows)
         moved = np.abs(stretches['good'] - weighed.good[:, 0])[heard].mean()
         stretches['good'], stretches['boost'] = weighed.good[:, 0], boosts
         shifted = np.abs(shift / np.sqrt(fit.white + fit.lasting**2)[:, 0])[heard].mean()
@@ -149,6 +157,7 @@ def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weig
     same_link = rows['end'][:, None] == rows['end'][..., None]
     fellows = same_link & heard[:, None] & ~np.eye(length, dtype=bool)
     wrong = (fellows @ (1 - stretches['good'])[..., None])[..., 0]
+    swollen = np.sqrt(1 + stretches['swelling'] / radio.noise.lasting_share)
     span = Span(
         rows,
         heard,
@@ -159,7 +168,7 @@ def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weig
         (stretches['tracked_agility'] * np.exp(stretches['boost'])[:, None])[:, None],
         np.zeros((count, 1)),
         np.zeros((count, length, 0)),
-        same_link * np.exp(-_gaps(lags, stretches, radio)),
+        same_link * np.exp(-np.minimum(_gaps(lags, stretches, radio), 50.0)) * swollen[:, None] * swollen[..., None],
     )
     white = (1 - radio.noise.lasting_share) * sigmas**2 + rows['stated']
     weights = faults.Weights((white * stretches['inflation'])[:, None], stretches['excess'][:, None])
@@ -185,12 +194,32 @@ def _worth(stretches: Stretches, radio: Radio, typical: float) -> Floats:
     return 1 / (1 + shared * (alike.sum(axis=1) - 1))
 
 
-def _effects(span: Span, fit: Fit, radio: Radio) -> Floats:
-    """Return what a unit of each calibration error adds to each reading."""
+def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
+    """Return the misfit that a unit of each calibration error causes, and how it moves the path.
+
+    Only what no position can explain counts as misfit. Otherwise any calibration that shrinks the
+    path would be favoured, for making the motion calmer.
+    """
+    rows, paths = span.rows, fit.paths[:, 0]
+    count, length, r = paths.shape
     entries = np.arange(len(radio.calibration.errors))
-    effects = 1.0 * (span.rows['end'][..., None] + FIRST_BIAS == entries)
-    effects[..., SCALE], effects[..., OFFSET] = fit.distances[:, 0], 1.0
-    return radio.sign * effects * span.heard[..., None]
+    effects = 1.0 * (rows['end'][..., None] + FIRST_BIAS == entries)
+    effects[..., OFFSET] = 1.0
+    # From each point of the path to the far ends of all the stretch's readings.
+    offsets = paths[:, :, None] - rows['place'][:, None]
+    distances = np.sqrt((offsets**2).sum(axis=-1) + rows['drop_squared'][:, None] + 1e-18)
+    slopes = radio.sensor.slope(distances)
+    gradients = offsets * (slopes / distances)[..., None]
+    weights = span.heard / (fit.variances + fit.lasting**2 * np.einsum('nii->ni', span.renewed)[:, None])[:, 0]
+    weighted = (gradients * weights[:, None, :, None]).swapaxes(-1, -2)
+    pulls = (weighted.reshape(count, -1, length) @ effects).reshape(count, length, r, -1)
+    pulls[..., SCALE] = (weighted @ distances[..., None])[..., 0]
+    normal = weighted @ gradients
+    normal += (1e-4 * np.einsum('nmii->nm', normal) + 1e-30)[..., None, None] * np.eye(r)
+    shifts = np.linalg.solve(normal, pulls)
+    effects[..., SCALE] = np.einsum('nii->ni', distances)
+    effects -= np.einsum('nmmi,nmik->nmk', gradients, shifts)
+    return radio.sign * effects * span.heard[..., None], shifts
 
 
 def _calibrated(

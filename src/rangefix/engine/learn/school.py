@@ -197,7 +197,8 @@ class School:
         def start(factor: float, lasting_share: float, stretches: Stretches, offset: float = 0.0) -> Lesson:
             stretches = stretches.copy()
             stretches['good'] = stretches['inflation'] = 1.0
-            stretches['excess'], stretches['boost'] = 0.0, np.maximum(stretches['boost'], 0.0) + 2
+            stretches['excess'] = stretches['swelling'] = 0.0
+            stretches['boost'] = np.maximum(stretches['boost'], 0.0) + 2
             level = Noise(variance=factor * noise.variance, growth=factor * noise.growth, lasting_share=lasting_share)
             errors = nominal.errors + offset * (np.arange(len(nominal.errors)) == OFFSET)
             return Lesson(replace(radio, noise=level, calibration=nominal._replace(errors=errors)), stretches)

@@ -82,6 +82,14 @@ def weigh(
     )
 
 
+def swelling(sizes: Floats) -> Floats:
+    """Return the variance that a lasting error gains by being this large. Both are in σ.
+
+    An obstruction can also grow slowly, so lasting errors have a heavy tail on that side.
+    """
+    return np.maximum(sizes - 1.0, 0.0) ** 2
+
+
 def chance_of_bad_next(bad: Floats) -> Floats:
     """Return the chance of a bad spell at a link's next reading, given that at its last."""
     return _TURNS_BAD + bad * (1 - _RECOVERS - _TURNS_BAD)

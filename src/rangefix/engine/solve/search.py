@@ -27,8 +27,8 @@ from rangefix.engine.stream.readings import NOBODY
 _ROUNDS_BETWEEN = np.array([16.0, 3.0, 0.7])
 """Between searches for a target that is sound, in doubt, or in trouble."""
 _ELSEWHERE_SIGMAS = 4.0
-_JUMP = 12.0
-"""The log odds against a confirmed track's being lost, before the readings are seen."""
+_JUMP = 7.0
+"""The log odds against a track's being lost, before the readings are seen."""
 _WORTH_A_TRACK = -10.0
 _START_WIDENING = 16.0  # the readings behind a start are about to be used: not to count twice
 _FIRST_SPEED = 0.03
@@ -138,7 +138,11 @@ class Search(PerTarget):
                 continue
             strays = [((p - leaders['foreseen']) ** 2).sum(axis=1) for p in (positions, ours)]
             surprise = (strays[0] - strays[1]) / (2 * leaders['foreseen_variance'] + 1e-30)
-            odds = fit(positions) - our_fit - confirmed * np.clip(surprise, 0.0, _JUMP)
+            # A lost target could be anywhere in reach, and this is but one small place there.
+            places = r * np.log(leaders['reach'] + 1e-9) - np.linalg.slogdet(np.nan_to_num(covariances))[1] / 2
+            gain = fit(positions) - our_fit
+            odds = gain - np.clip(surprise, 0.0, _JUMP + np.maximum(places, 0.0))
+            odds = np.where(confirmed, odds, np.maximum(odds, np.minimum(gain, 0.0)))
             odds = np.where(tracked, odds - 0.1, np.clip(odds - 0.1, -3.0 * rank, -0.1 * rank))
             if (is_new := is_new & (odds > _WORTH_A_TRACK)).any():
                 bad = 1 - radio.sensor.mixture.inlier_probability(snapshot.errors(positions, radio))

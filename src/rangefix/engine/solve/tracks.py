@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.model import motion
 from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE
-from rangefix.engine.model.faults import chance_of_bad_next
+from rangefix.engine.model.faults import chance_of_bad_next, swelling
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows
 from rangefix.engine.solve.curvature import allow_for_curvature
@@ -113,6 +113,17 @@ def coasted(tracks: Tracks, times: Floats | float) -> tuple[Floats, Floats]:
     )
 
 
+def lasting_errors(tracks: Tracks, radio: Radio) -> Floats:
+    """Return each link's lasting error, in standard deviations of a good reading."""
+    return tracks['mean'][:, 2 * tracks['ladder'].shape[1] + 1 :] * radio.noise.lasting_share**0.5
+
+
+def suspicions(tracks: Tracks, radio: Radio) -> tuple[Floats, Floats]:
+    """Return the chance that each link is grossly wrong, suddenly or by degrees, and by how many σ."""
+    sizes = lasting_errors(tracks, radio)
+    return np.maximum(tracks['bad'], np.minimum(sizes - 3.0, 1.0)), np.maximum(tracks['excess'], sizes)
+
+
 def grains(radio: Radio, reaches: Floats) -> Floats:
     noises = radio.sensor.sigma(reaches) / np.abs(radio.sensor.slope(reaches))
     return np.minimum(noises, _RESOLUTION * reaches)
@@ -141,10 +152,12 @@ def advance(
     renewed = np.exp(-rate[..., None] * np.abs(ahead[:, None] - ahead[..., None]))
     renewed -= left[:, None] * left[..., None]
     renewed *= rows['link'][:, None] == rows['link'][..., None]
+    each = np.arange(len(tracks))[:, None]
+    swollen = 1 + swelling(lasting_errors(tracks, radio)) / radio.noise.lasting_share
+    renewed *= swollen[each, rows['link']][..., None]
     if radio.is_rssi:  # an uncertain position keeps off the logarithm's pole
         rows = rows.copy()
         rows['drop_squared'] += np.einsum('nii->n', tracks['covariance'][:, :r, :r])[:, None] / r
-    each = np.arange(len(tracks))[:, None]
     span = Span(
         rows,
         used,
@@ -166,7 +179,7 @@ def advance(
     # Correct, and let the modes compete.
     fit = fit_span(span, radio, _MOST_PASSES)
     kept = np.exp(-rate * seconds[:, None])
-    gains, evidence = _correct(tracks, span, fit, seconds, own_link, kept, rate, radio, chances)
+    gains, evidence = _correct(tracks, span, fit, seconds, own_link, kept, rate, radio, chances, swollen)
     evidence += span.log_chances
     tracks['odds'] += (total := np.logaddexp.reduce(evidence, axis=1))
     tracks['weights'] = weights = np.exp(np.maximum(evidence - total[:, None], -60.0))
@@ -225,6 +238,7 @@ def _correct(
     rate: Floats,
     radio: Radio,
     chances: Floats,
+    swollen: Floats,
 ) -> tuple[Floats, Floats]:
     """Move each mode to the span's end. Return the (n, J, M, s) gains, and the modes' evidence."""
     r, end = span.agilities.shape[-1], seconds[:, None]
@@ -234,7 +248,7 @@ def _correct(
     covariances[..., errors] *= kept[..., None, None]
     covariances[..., errors, :] *= kept[..., None, None]
     variances = np.einsum('...ii->...i', covariances)
-    variances[..., errors] += 1 - kept[..., None] ** 2
+    variances[..., errors] += ((1 - kept**2) * swollen)[:, None]
     tracks['foreseen'] = _blended(chances, means[..., place])
     tracks['foreseen_variance'] = (chances * variances[..., place].sum(axis=-1)).sum(axis=1) / r
 
@@ -246,7 +260,7 @@ def _correct(
     cross[..., errors] *= kept[..., None, None]
     renewed = own_link * np.exp(rate * (span.lags - end))[..., None]
     renewed -= span.remembered * kept[..., None]
-    cross[..., errors] += fit.lasting[..., None] * renewed[:, None]
+    cross[..., errors] += fit.lasting[..., None] * (renewed * swollen[:, None])[:, None]
 
     whitened = fit.whitener @ cross
     means += (fit.pulls[..., None, :] @ cross)[..., 0, :]

@@ -30,7 +30,7 @@ class Estimates:
     """There is enough to keep it listed."""
     rejected: list[tuple[int, ...]]
     """The far ends of grossly wrong links: anchors by number, then targets by number after them."""
-    window_lengths: Floats
+    patience: Floats
 
     def fill(self, solutions: Solutions, centre: Floats, ends: Ints) -> None:
         """Take over a snapshot's solutions, whose columns stand for these far `ends`."""
@@ -54,7 +54,7 @@ class Estimates:
         return self
 
     @classmethod
-    def blank(cls, count: int, dimensions: int, window_lengths: Floats) -> 'Estimates':
+    def blank(cls, count: int, dimensions: int, patience: Floats) -> 'Estimates':
         vectors, matrices = (count, dimensions), (count, dimensions, dimensions)
         return cls(
             statuses=np.array([Status.NO_FIX], dtype=object).repeat(count),
@@ -69,5 +69,5 @@ class Estimates:
             accused=np.zeros(count, dtype=bool),
             doubted=np.zeros(count, dtype=bool),
             rejected=[()] * count,
-            window_lengths=window_lengths,
+            patience=patience,
         )

@@ -58,6 +58,11 @@ class Links(PerTarget):
         return np.maximum(_ROUNDS_IN_WINDOW * self.interval, _SHORTEST_WINDOW_S)
 
     @property
+    def patience(self) -> Floats:
+        """How long a target must be sound before it is cleared."""
+        return np.minimum(self.window / 2, 2 * _ROUNDS_IN_WINDOW * self.interval)
+
+    @property
     def stuck(self) -> Bools:
         """Which links repeat themselves far more than the others' luck explains."""
         return self.repeats * np.log(np.maximum(self.repeat_share, 0.02))[:, None] < -_STUCK_LOG_ODDS

@@ -92,7 +92,7 @@ class Localizer:
         )
 
         self._inbox.latest_fixes = fixes
-        self._forget(self._methods.last_heard < time - self._settings.expiry)
+        self._forget(self._methods.last_heard < time - 1e9)
         return fixes
 
     def health(self) -> Health:

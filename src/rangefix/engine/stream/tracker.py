@@ -143,7 +143,7 @@ class Tracker:
 
     def _neighbour_rows(self, readings: Readings, time: float) -> Rows:
         """A neighbour serves as an anchor, with its own doubt, while anchors alone place it."""
-        r, trusted = self.geometry.dimensions, self._judge.trusted(time, self._usable()) & self.search.confirmed
+        r, trusted = self.geometry.dimensions, self._judge.trusted(time, self._usable(), self.school.radio) & self.search.confirmed
         readings = readings[np.append(trusted, False)[readings.neighbour]]
         tracks = self.rivals.of(readings.neighbour)
         states, covariances = coasted(tracks, readings.time)

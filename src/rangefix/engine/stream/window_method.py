@@ -33,7 +33,7 @@ class WindowMethod:
         self._rows = rows[rows['time'] > time - links.window[rows['target']]]
 
         medians, heard = self._medians(target_count)
-        estimates = Estimates.blank(target_count, geometry.dimensions, links.window)
+        estimates = Estimates.blank(target_count, geometry.dimensions, links.patience)
         estimates.links[:] = heard.sum(axis=1)
         if isinstance(obstacle := school.prime(medians, heard), str):
             estimates.reasons[:] = obstacle
