@@ -15,13 +15,13 @@ import numpy as np
 
 from rangefix import Localizer, Measurements, Settings
 from rangefix.calibration.fit import CalibrationSettings, fit_model
+from rangefix.engine.static.localizer import StaticLocalizer
 from rangefix.engine.stream.replay import replay
 from rangefix.files.anchors import read_anchors
 from rangefix.files.logs.read import read_log
 from rangefix.files.truth import read_truth
 from rangefix.score.scoring import score_fixes
 from rangefix.score.true_tracks import true_positions
-from rangefix.engine.static.localizer import StaticLocalizer
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from snapshot_support import distances, ring, snapshot
 
-from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.learn.snapshot import learn_range_sensor
+from rangefix.engine.model.geometry import Geometry
 
 ANCHORS = ring(8)
 GEOMETRY = Geometry.of(ANCHORS)

@@ -1,8 +1,7 @@
 import numpy as np
-from scipy.stats import multivariate_normal
-
 from rangefix.track.calibration import Calibration
 from rangefix.track.motion import Motion
+from scipy.stats import multivariate_normal
 
 ONLY = np.array([0])
 

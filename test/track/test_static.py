@@ -6,10 +6,10 @@ import pytest
 from snapshot_support import covered, distances, errors, ring
 
 from rangefix import Anchors, Measurements, Model, Settings
+from rangefix.engine.static.localizer import StaticLocalizer
 from rangefix.model import CC2538_DEFAULTS, RangeModel, RssiModel
 from rangefix.path_loss import LogDistance
 from rangefix.settings import METHODS
-from rangefix.engine.static.localizer import StaticLocalizer
 
 PLACES = ring(8)
 ANCHORS = Anchors([f'A{number}' for number in range(8)], PLACES)

@@ -76,13 +76,21 @@ class AnchorWatch:
         """Keep the readings that were taken from new places, and say whether there were any."""
         if not len(rows):
             return False
-        r, sensor, sightings = self._geometry.dimensions, self._radio.sensor, self._sightings[anchor]
+        r, sensor, sightings = (
+            self._geometry.dimensions,
+            self._radio.sensor,
+            self._sightings[anchor],
+        )
         tracks = self._rivals.of(rows['target'])
         mean, ago = tracks['mean'], rows['time'] - tracks['time']
         places = mean[:, :r] + mean[:, r : 2 * r] * ago[:, None]
-        readings = rows['value'] - self._radio.biases(rows['end']) - self._radio.sign * mean[:, 2 * r]
+        readings = (
+            rows['value'] - self._radio.biases(rows['end']) - self._radio.sign * mean[:, 2 * r]
+        )
         distances = sensor.distance(readings)
-        vagueness = sensor.slope(distances) ** 2 * np.einsum('nii->n', tracks['covariance'][:, :r, :r])
+        vagueness = sensor.slope(distances) ** 2 * np.einsum(
+            'nii->n', tracks['covariance'][:, :r, :r]
+        )
         sigmas = np.sqrt(sensor.sigma(distances) ** 2 + rows['stated'] + vagueness)
 
         is_news = False

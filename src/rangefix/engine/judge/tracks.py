@@ -58,17 +58,23 @@ class Judge:
         estimates.reasons[:] = np.where(estimates.links, reasons, NOT_HEARD)
 
         # However seldom fixes are asked for, each reading gets into one.
-        since = np.minimum(time - np.maximum(_LONGEST_COAST_WINDOWS * windows, _LONGEST_COAST_S), self._last_time)
+        since = np.minimum(
+            time - np.maximum(_LONGEST_COAST_WINDOWS * windows, _LONGEST_COAST_S), self._last_time
+        )
         self._last_time = time
         is_recent = links.heard.max(axis=1, initial=-np.inf) > since
         targets = np.flatnonzero((rivals.leaders != NOBODY) & is_recent)
         if len(targets):
             leaders = rivals.of(targets)
-            doubts = self._add_positions(estimates, targets, leaders, (live & usable)[targets], time, school)
+            doubts = self._add_positions(
+                estimates, targets, leaders, (live & usable)[targets], time, school
+            )
             self._add_verdicts(estimates, targets, leaders, usable[targets], time, school.radio)
             counts = (live & usable)[targets].sum(axis=1)
             is_doubted = (doubts > 0) & (counts > 0)
-            estimates.statuses[targets] = _STATUSES[np.where(is_doubted, 1, 2 * (counts < self._geometry.dimensions))]
+            estimates.statuses[targets] = _STATUSES[
+                np.where(is_doubted, 1, 2 * (counts < self._geometry.dimensions))
+            ]
             estimates.reasons[targets] = _REASONS[doubts * is_doubted]
         return estimates
 
@@ -80,12 +86,23 @@ class Judge:
         bad, excess = suspicions(rivals.tracks[rivals.leaders], radio)
         of_anchors = usable & (links.ends < links.anchor_count)
         sound = (of_anchors & links.live(time) & (bad < 0.5)).sum(axis=1)
-        doubted = of_anchors & links.live(time, _VERDICT_WINDOWS) & (bad > _DOUBTING_ODDS) & (excess > _DOUBTING_SIGMAS)
+        doubted = (
+            of_anchors
+            & links.live(time, _VERDICT_WINDOWS)
+            & (bad > _DOUBTING_ODDS)
+            & (excess > _DOUBTING_SIGMAS)
+        )
         is_placed = (rivals.leaders != NOBODY) & ~rivals.contested
         return is_placed & (sound > self._geometry.dimensions) & ~doubted.any(axis=1)
 
     def _add_positions(
-        self, estimates: Estimates, targets: Ints, leaders: Tracks, in_use: Bools, time: float, school: School
+        self,
+        estimates: Estimates,
+        targets: Ints,
+        leaders: Tracks,
+        in_use: Bools,
+        time: float,
+        school: School,
     ) -> Ints:
         """Fill in where the targets are, and return which of `_REASONS` casts doubt on each."""
         r, radio, links = self._geometry.dimensions, school.radio, self._links
@@ -108,19 +125,34 @@ class Judge:
         agreeing = fitting.sum(axis=1)
         against = in_use.sum(axis=1) - agreeing
         if (is_unfit := (against > 0) & ((against >= agreeing) | (agreeing < r))).any():
-            misses = (leaders['excess'] ** 2 * variances / slopes**2 * (in_use & ~fitting)).sum(axis=1)
-            own += (is_unfit * misses / np.maximum(against + agreeing, 1) ** 2)[:, None, None] * np.eye(r)
+            misses = (leaders['excess'] ** 2 * variances / slopes**2 * (in_use & ~fitting)).sum(
+                axis=1
+            )
+            own += (is_unfit * misses / np.maximum(against + agreeing, 1) ** 2)[
+                :, None, None
+            ] * np.eye(r)
             doubts[is_unfit] = 2
-        if not radio.is_rssi and radio.noise.variance > (_WORST_NOISE * self._geometry.size) ** 2 > 0:
+        if (
+            not radio.is_rssi
+            and radio.noise.variance > (_WORST_NOISE * self._geometry.size) ** 2 > 0
+        ):
             doubts[:] = 3
 
         covariances = _well_conditioned(covariances)
-        estimates.positions[targets], estimates.velocities[targets] = positions + self._geometry.centre, states[:, r:]
-        estimates.covariances[targets], estimates.velocity_covariances[targets] = covariances[:, :r, :r], covariances[:, r:, r:]
+        estimates.positions[targets], estimates.velocities[targets] = (
+            positions + self._geometry.centre,
+            states[:, r:],
+        )
+        estimates.covariances[targets], estimates.velocity_covariances[targets] = (
+            covariances[:, :r, :r],
+            covariances[:, r:, r:],
+        )
         estimates.protection_radii[targets] = np.maximum(radii, _PROTECTION_SIGMAS * long_axes(own))
         return doubts
 
-    def _admit_rivals(self, targets: Ints, positions: Floats, covariances: Floats, radii: Floats, time: float) -> Bools:
+    def _admit_rivals(
+        self, targets: Ints, positions: Floats, covariances: Floats, radii: Floats, time: float
+    ) -> Bools:
         """Widen the covariances and radii to the rivals, and say which targets have a serious one."""
         r, (tracks, which) = positions.shape[1], self._plausible_rivals(targets)
         states, theirs = coasted(tracks, time)
@@ -136,10 +168,22 @@ class Judge:
         tracks, leaders = self._rivals.tracks, self._rivals.leaders
         owners = tracks['target']
         which = np.minimum(np.searchsorted(targets, owners), len(targets) - 1)
-        chosen = (leaders[owners] != np.arange(len(owners))) & (tracks['odds'] > PLAUSIBLE) & (targets[which] == owners)
+        chosen = (
+            (leaders[owners] != np.arange(len(owners)))
+            & (tracks['odds'] > PLAUSIBLE)
+            & (targets[which] == owners)
+        )
         return tracks[chosen], which[chosen]
 
-    def _add_verdicts(self, estimates: Estimates, targets: Ints, leaders: Tracks, usable: Bools, time: float, radio: Radio) -> None:
+    def _add_verdicts(
+        self,
+        estimates: Estimates,
+        targets: Ints,
+        leaders: Tracks,
+        usable: Bools,
+        time: float,
+        radio: Radio,
+    ) -> None:
         links, (bad, excess) = self._links, suspicions(leaders, radio)
         recent = links.live(time, _VERDICT_WINDOWS)[targets]
         judged = recent & usable
@@ -160,14 +204,19 @@ class Judge:
         others, which = self._plausible_rivals(targets)
         np.logical_and.at(doubted, which, suspicions(others, radio)[0] > _DOUBTING_ODDS)
         rows, columns = np.nonzero(doubted | stuck)
-        for target, end in zip(targets[rows].tolist(), links.ends[targets[rows], columns].tolist(), strict=True):
+        for target, end in zip(
+            targets[rows].tolist(), links.ends[targets[rows], columns].tolist(), strict=True
+        ):
             estimates.rejected[target] += (end,)
 
 
 def _calibration_doubt(tracks: Tracks, ends: Ints, radio: Radio) -> Floats:
     """Return the covariance of position and velocity that the doubt about the calibration causes."""
     root = radio.calibration_root
-    shifts = tracks['sensitivity'][:, : 2 * tracks['ladder'].shape[1]] @ root[entries(ends, len(root) - 1)]
+    shifts = (
+        tracks['sensitivity'][:, : 2 * tracks['ladder'].shape[1]]
+        @ root[entries(ends, len(root) - 1)]
+    )
     return shifts @ shifts.swapaxes(1, 2)
 
 

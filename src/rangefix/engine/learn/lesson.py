@@ -107,8 +107,12 @@ class Lesson:
             change = calibration.errors - radio.calibration.errors
             evidence, shift, pulls = evidence + gain, effects @ change, pulls - felt @ change
             steps -= shifts @ change
-            precision = precision - (felt @ calibration.covariance * worth[:, None, None]) @ felt.swapaxes(1, 2)
-        diagonal = np.maximum(np.einsum('nii->ni', precision), 1e-3 * (fit.whitener[:, 0] ** 2).sum(axis=1))
+            precision = precision - (
+                felt @ calibration.covariance * worth[:, None, None]
+            ) @ felt.swapaxes(1, 2)
+        diagonal = np.maximum(
+            np.einsum('nii->ni', precision), 1e-3 * (fit.whitener[:, 0] ** 2).sum(axis=1)
+        )
         fit = fit._replace(
             errors=(pulls / diagonal)[:, None] + fit.excesses,
             doubts=np.maximum(1 / diagonal[:, None] - fit.variances, 0.0),
@@ -118,7 +122,9 @@ class Lesson:
         noise, boosts, prior, step = _scored(
             stretches, span, fit, weighed, precision, pulls, recency, radio, syllabus, typical
         )
-        counts = (weighed.kinds[:, :, 0] * ((1 - weighed.bad[:, 0]) * heard * recency[:, None])).sum(axis=(1, 2))
+        counts = (
+            weighed.kinds[:, :, 0] * ((1 - weighed.bad[:, 0]) * heard * recency[:, None])
+        ).sum(axis=(1, 2))
         counts += _SHARES_WEIGHT * faults.USUAL_SHARES
         noise = replace(noise, shares=counts / counts.sum())
 
@@ -128,7 +134,9 @@ class Lesson:
         stretches['path'] += steps * (longest / np.maximum(lengths, longest))
         stretches['inflation'] = (fit.variances / fit.white)[:, 0]
         stretches['excess'] = (fit.excesses * (weighed.kinds[3] < 0.5))[:, 0]
-        lasting = fit.lasting[:, 0] * (span.renewed @ (fit.lasting[:, 0] * pulls)[..., None])[..., 0]
+        lasting = (
+            fit.lasting[:, 0] * (span.renewed @ (fit.lasting[:, 0] * pulls)[..., None])[..., 0]
+        )
         sizes = lasting / np.sqrt(fit.white + fit.lasting**2)[:, 0]
         stretches['swelling'] = faults.swelling((same_link @ sizes[..., None])[..., 0] / fellows)
         moved = np.abs(stretches['good'] - weighed.good[:, 0])[heard].mean()
@@ -153,7 +161,9 @@ def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weig
 
     speeds = (path[:, -1] - path[:, 0]) / durations[:, None]
     means = np.hstack([path[:, 0], speeds, np.zeros((count, 1))])
-    spreads = np.column_stack([*[widths] * r, *[widths / durations] * r, 0 * widths + radio.own_offset])
+    spreads = np.column_stack(
+        [*[widths] * r, *[widths / durations] * r, 0 * widths + radio.own_offset]
+    )
     same_link = rows['end'][:, None] == rows['end'][..., None]
     fellows = same_link & heard[:, None] & ~np.eye(length, dtype=bool)
     wrong = (fellows @ (1 - stretches['good'])[..., None])[..., 0]
@@ -168,10 +178,15 @@ def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weig
         (stretches['tracked_agility'] * np.exp(stretches['boost'])[:, None])[:, None],
         np.zeros((count, 1)),
         np.zeros((count, length, 0)),
-        same_link * np.exp(-np.minimum(_gaps(lags, stretches, radio), 50.0)) * swollen[:, None] * swollen[..., None],
+        same_link
+        * np.exp(-np.minimum(_gaps(lags, stretches, radio), 50.0))
+        * swollen[:, None]
+        * swollen[..., None],
     )
     white = (1 - radio.noise.lasting_share) * sigmas**2 + rows['stated']
-    weights = faults.Weights((white * stretches['inflation'])[:, None], stretches['excess'][:, None])
+    weights = faults.Weights(
+        (white * stretches['inflation'])[:, None], stretches['excess'][:, None]
+    )
     return span, path[:, None], weights
 
 
@@ -186,7 +201,11 @@ def _worth(stretches: Stretches, radio: Radio, typical: float) -> Floats:
     middle = stretches['heard'].sum(axis=1) // 2
     each = np.arange(len(stretches))
     rows, places = stretches['rows'][each, middle], stretches['path'][each, middle]
-    in_time = _gaps(rows['time'][None], stretches[:1], radio)[0] * stretches['interval'][0] / stretches['interval']
+    in_time = (
+        _gaps(rows['time'][None], stretches[:1], radio)[0]
+        * stretches['interval'][0]
+        / stretches['interval']
+    )
     in_space = ((places[:, None] - places) ** 2).sum(axis=-1) / (0.1 * typical) ** 2
     alike = np.exp(-np.minimum(in_time, in_space)) * (rows['target'][:, None] == rows['target'])
     lasting = radio.noise.lasting_share
@@ -210,7 +229,10 @@ def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
     distances = np.sqrt((offsets**2).sum(axis=-1) + rows['drop_squared'][:, None] + 1e-18)
     slopes = radio.sensor.slope(distances)
     gradients = offsets * (slopes / distances)[..., None]
-    weights = span.heard / (fit.variances + fit.lasting**2 * np.einsum('nii->ni', span.renewed)[:, None])[:, 0]
+    weights = (
+        span.heard
+        / (fit.variances + fit.lasting**2 * np.einsum('nii->ni', span.renewed)[:, None])[:, 0]
+    )
     weighted = (gradients * weights[:, None, :, None]).swapaxes(-1, -2)
     pulls = (weighted.reshape(count, -1, length) @ effects).reshape(count, length, r, -1)
     pulls[..., SCALE] = (weighted @ distances[..., None])[..., 0]
@@ -311,7 +333,10 @@ def _parameters(noise: Noise, typical: float) -> Floats:
 
 def _noise(parameters: Floats, typical: float, syllabus: Syllabus, has_growth: bool) -> Noise:
     white, lasting, lifetime, odds = np.exp(parameters).tolist()
-    total, odds = max(white + lasting, syllabus.least_noise**2), min(max(odds, 1e-4), 1e3) * has_growth
+    total, odds = (
+        max(white + lasting, syllabus.least_noise**2),
+        min(max(odds, 1e-4), 1e3) * has_growth,
+    )
     if syllabus.pinned_noise:
         total, odds = syllabus.pinned_noise**2, 0.0
     return Noise(

@@ -45,7 +45,13 @@ class School:
         """How many it has learned from."""
         spreads = [0.7, 0.7, 1, 1] if radio.is_rssi else [1.5 if is_given else 4, 2, 1, 2]
         least = 0.3 if radio.is_rssi else least_noise(geometry.size) + 1e-5 * geometry.size
-        self._syllabus = Syllabus(radio.noise, np.array(spreads), settings.learn and settings.method == 'robust', pinned, max(least, 1e-6))
+        self._syllabus = Syllabus(
+            radio.noise,
+            np.array(spreads),
+            settings.learn and settings.method == 'robust',
+            pinned,
+            max(least, 1e-6),
+        )
         self._length = min(max(3 * len(geometry.anchors), 32), 64)
         self._first_snapshots: deque[Rows] | None = None if radio.is_rssi else deque(maxlen=60)
         self._lessons = 0
@@ -77,7 +83,11 @@ class School:
     def follow_noise(self, readings: Floats) -> None:
         """Learn the noise from (n, m) snapshots, for the methods that have no tracks."""
         has_spare = (np.isfinite(readings).sum(axis=1) > self._geometry.dimensions).any()
-        if has_spare and not (self.radio.is_rssi or self._syllabus.pinned_noise) and self._is_fourth():
+        if (
+            has_spare
+            and not (self.radio.is_rssi or self._syllabus.pinned_noise)
+            and self._is_fourth()
+        ):
             sensor, noise = learn_range_sensor(self._geometry, readings), self.radio.noise
             variance = (3 * noise.variance + sensor.noise_m**2) / 4
             noise = Noise(variance=variance, growth=(3 * noise.growth + sensor.noise_per_m**2) / 4)
@@ -115,18 +125,28 @@ class School:
         whole, begun = self._new_stretches()
         stretches = np.concatenate([self._stretches, whole])
         stretches = np.concatenate([stretches[_most_varied(stretches)], begun])
-        stretches['heard'] &= ~np.append(discounted, False).take(stretches['rows']['end'], mode='clip')
-        if stretches['heard'].sum() <= 2 * self._geometry.dimensions * len(stretches) or not stretches['heard'].any():
+        stretches['heard'] &= ~np.append(discounted, False).take(
+            stretches['rows']['end'], mode='clip'
+        )
+        if (
+            stretches['heard'].sum() <= 2 * self._geometry.dimensions * len(stretches)
+            or not stretches['heard'].any()
+        ):
             return False
 
         newer = np.argsort(np.argsort(-stretches['rows']['time'][:, -1], kind='stable'))
         pupils = len(np.unique(stretches['rows']['target'][:, 0]))
         recency = np.exp(-np.maximum(newer - pupils, 0) / (_RECENT_STRETCHES * pupils))
         is_young = self.readings < 20 * self._length
-        lesson = Lesson(self.radio, stretches).studied(self._syllabus, recency, _ROUNDS if is_young else 2)
+        lesson = Lesson(self.radio, stretches).studied(
+            self._syllabus, recency, _ROUNDS if is_young else 2
+        )
         has_doubled = int(before).bit_length() < self.readings.bit_length()
-        if has_doubled and is_young or lesson.good_share < _MOSTLY_GOOD and self._is_fourth():
-            fresh = (start.studied(self._syllabus, recency, _FRESH_ROUNDS) for start in self._fresh_starts(lesson))
+        if (has_doubled and is_young) or (lesson.good_share < _MOSTLY_GOOD and self._is_fourth()):
+            fresh = (
+                start.studied(self._syllabus, recency, _FRESH_ROUNDS)
+                for start in self._fresh_starts(lesson)
+            )
             lesson = max(lesson, *fresh, key=lambda rival: rival.evidence)
         self.radio, self.is_primed = lesson.radio, True
         self._stretches = lesson.stretches[: len(stretches) - len(begun)]
@@ -137,7 +157,9 @@ class School:
         return self._lessons % 4 == 1
 
     def _start_over(self) -> None:
-        self._stretches: Stretches = np.zeros(0, stretch_type(self._geometry.dimensions, self._length))
+        self._stretches: Stretches = np.zeros(
+            0, stretch_type(self._geometry.dimensions, self._length)
+        )
         self.readings, self._unstudied, self._turn, self._good_share = 0, 0, 0, 1.0
         self.forget_notes()
 
@@ -165,15 +187,22 @@ class School:
         order = np.lexsort((rows['time'], rows['target']))
         rows, good, states = rows[order], good[order], states[order]
         starts, counts = runs(rows['target'])
-        cuts = np.concatenate([np.arange(a, a + n, length) for a, n in zip(starts, counts, strict=True)])
+        cuts = np.concatenate(
+            [np.arange(a, a + n, length) for a, n in zip(starts, counts, strict=True)]
+        )
         lengths = np.diff(cuts, append=len(rows))
         index, heard = padded(np.arange(len(rows)), cuts, lengths)
-        index, heard = np.pad(index, ((0, 0), (0, length - index.shape[1])), 'edge'), np.arange(length) < lengths[:, None]
+        index, heard = (
+            np.pad(index, ((0, 0), (0, length - index.shape[1])), 'edge'),
+            np.arange(length) < lengths[:, None],
+        )
 
         # What has only begun stays in the notes, unless other pupils are waiting.
         is_whole = lengths == length
         left = index[~is_whole][heard[~is_whole]]
-        self._notes = [(rows[left, None], np.ones((len(left), 1), dtype=bool), good[left, None], states[left])]
+        self._notes = [
+            (rows[left, None], np.ones((len(left), 1), dtype=bool), good[left, None], states[left])
+        ]
         if is_whole.mean() >= 0.5 and len(starts) > _MOST_PUPILS // 2:
             self._turn += 1
 
@@ -194,25 +223,40 @@ class School:
         radio, noise = lesson.radio, lesson.radio.noise
         nominal = Calibration.nominal(len(radio.anchor_ids))
 
-        def start(factor: float, lasting_share: float, stretches: Stretches, offset: float = 0.0) -> Lesson:
+        def start(
+            factor: float, lasting_share: float, stretches: Stretches, offset: float = 0.0
+        ) -> Lesson:
             stretches = stretches.copy()
             stretches['good'] = stretches['inflation'] = 1.0
             stretches['excess'] = stretches['swelling'] = 0.0
             stretches['boost'] = np.maximum(stretches['boost'], 0.0) + 2
-            level = Noise(variance=factor * noise.variance, growth=factor * noise.growth, lasting_share=lasting_share)
+            level = Noise(
+                variance=factor * noise.variance,
+                growth=factor * noise.growth,
+                lasting_share=lasting_share,
+            )
             errors = nominal.errors + offset * (np.arange(len(nominal.errors)) == OFFSET)
-            return Lesson(replace(radio, noise=level, calibration=nominal._replace(errors=errors)), stretches)
+            return Lesson(
+                replace(radio, noise=level, calibration=nominal._replace(errors=errors)), stretches
+            )
 
         stretches, size = lesson.stretches, self._geometry.size
         starts = [start(1 - noise.lasting_share, 0.05, stretches)]
         if lesson.good_share < 0.95:
             starts.append(start(16.0, 0.5, stretches))
-        is_poor = radio.sensor.sigma(np.array(size)) > _SUSPICIOUS_NOISE * size or lesson.good_share < _MOSTLY_GOOD
+        is_poor = (
+            radio.sensor.sigma(np.array(size)) > _SUSPICIOUS_NOISE * size
+            or lesson.good_share < _MOSTLY_GOOD
+        )
         if is_poor and self._syllabus.calibrates and not radio.is_rssi:
             centred, rows = stretches.copy(), stretches['rows'][stretches['heard']]
             centred['path'] = 0.0
-            excess = np.median(rows['value'] - np.sqrt((rows['place'] ** 2).sum(axis=1) + rows['drop_squared']))
-            starts.append(start(max((0.2 * size) ** 2 / noise.variance, 1.0), 0.5, centred, float(excess)))
+            excess = np.median(
+                rows['value'] - np.sqrt((rows['place'] ** 2).sum(axis=1) + rows['drop_squared'])
+            )
+            starts.append(
+                start(max((0.2 * size) ** 2 / noise.variance, 1.0), 0.5, centred, float(excess))
+            )
         return starts
 
 

@@ -70,9 +70,7 @@ def chance_of_switching(rounds: Floats, memories: Floats) -> Floats:
     return -np.expm1(-rounds / (_MODE_MEMORIES * memories))
 
 
-def slid(
-    ladders: Floats, weights: Floats, ages: Floats, rounds: Floats, units: Floats
-) -> Floats:
+def slid(ladders: Floats, weights: Floats, ages: Floats, rounds: Floats, units: Floats) -> Floats:
     """Return the ladders, moved towards the modes that have done well over these `rounds`."""
     steps, rounds = rungs(ladders.shape[1]), np.minimum(rounds, 3.0)
     pace = _SLIDE * rounds / np.minimum(memories(ladders, units), 1 + ages / _ROUNDS_TO_NARROW)

@@ -115,7 +115,10 @@ class Radio:
 
     def model_with(self, others: Model) -> Model:
         """Return `others`, with this kind of reading as it has been learned."""
-        sensor, biases = self.sensor, dict(zip(self.anchor_ids, self._biases.tolist(), strict=False))
+        sensor, biases = (
+            self.sensor,
+            dict(zip(self.anchor_ids, self._biases.tolist(), strict=False)),
+        )
         if isinstance(sensor, RssiSensor):
             offsets = {**self._given_biases, **biases}
             return replace(others, rssi=replace(sensor.model, anchor_offset_db=offsets))

@@ -35,7 +35,9 @@ class Mirror(NamedTuple):
         for part in slice(r), slice(r, 2 * r):
             flips[:, part, part] -= 2 * self.normals[:, :, None] * self.normals[:, None]
         images['means'] = tracks['means'] @ flips
-        images['means'][..., :r] -= 2 * (self.heights(0 * self.centres)[:, None] * self.normals)[:, None]
+        images['means'][..., :r] -= (
+            2 * (self.heights(0 * self.centres)[:, None] * self.normals)[:, None]
+        )
         images['covariances'] = flips[:, None] @ tracks['covariances'] @ flips[:, None]
         images['sensitivity'] = flips @ tracks['sensitivity']
         blend(images)

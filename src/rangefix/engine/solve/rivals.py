@@ -86,9 +86,13 @@ class Rivals:
         for means in self.tracks['mean'][behind], self.tracks['mean'][self.leaders[owners]]:
             squares = ((means[:, None, :r] - rows['place']) ** 2).sum(axis=-1)
             distances = np.sqrt(squares + rows['drop_squared'])
-            predictions.append(radio.sensor.expected(distances) + radio.sign * means[:, 2 * r, None])
+            predictions.append(
+                radio.sensor.expected(distances) + radio.sign * means[:, 2 * r, None]
+            )
         lasting = max(radio.noise.lasting_share, 0.25) * radio.sensor.sigma(distances) ** 2
-        squares = (predictions[0] - predictions[1]) ** 2 / (lasting + radio.calibration.bias_variance)
+        squares = (predictions[0] - predictions[1]) ** 2 / (
+            lasting + radio.calibration.bias_variance
+        )
         return (squares * (rows['time'] > -np.inf)).sum(axis=1)
 
     def _settle(self) -> None:

@@ -132,14 +132,20 @@ class Search(PerTarget):
 
         ours = np.where(tracked[:, None], leaders['mean'][:, :r], found.positions)
         confirmed, our_fit, newcomers = self.confirmed[targets], fit(ours), []
-        candidates = (found.positions, found.mode_covariances), (found.rivals, found.rival_covariances)
+        candidates = (
+            (found.positions, found.mode_covariances),
+            (found.rivals, found.rival_covariances),
+        )
         for rank, (positions, covariances) in enumerate(candidates):
             if not (is_new := self._are_elsewhere(targets, positions, covariances)).any():
                 continue
             strays = [((p - leaders['foreseen']) ** 2).sum(axis=1) for p in (positions, ours)]
             surprise = (strays[0] - strays[1]) / (2 * leaders['foreseen_variance'] + 1e-30)
             # A lost target could be anywhere in reach, and this is but one small place there.
-            places = r * np.log(leaders['reach'] + 1e-9) - np.linalg.slogdet(np.nan_to_num(covariances))[1] / 2
+            places = (
+                r * np.log(leaders['reach'] + 1e-9)
+                - np.linalg.slogdet(np.nan_to_num(covariances))[1] / 2
+            )
             gain = fit(positions) - our_fit
             odds = gain - np.clip(surprise, 0.0, _JUMP + np.maximum(places, 0.0))
             odds = np.where(confirmed, odds, np.maximum(odds, np.minimum(gain, 0.0)))
@@ -155,14 +161,28 @@ class Search(PerTarget):
         if (odd := odd & ~rivals.contested[targets] & (leaders['mean'][:, 2 * r] == 0)).any():
             sigma = float(np.nanmedian(snapshot.sigmas[odd]))
             spreads = np.tile(sigma**2 * _OWN_OFFSET_SIGMAS * np.eye(r), (len(targets), 1, 1))
-            start = targets, ours, spreads, 0.0 * live, np.full(len(targets), -8.0), leaders, tracked
+            start = (
+                targets,
+                ours,
+                spreads,
+                0.0 * live,
+                np.full(len(targets), -8.0),
+                leaders,
+                tracked,
+            )
             newcomers.append(self._started(odd, start, snapshot, radio, _OWN_OFFSET_SIGMAS * sigma))
         if newcomers:
             rivals.add(np.concatenate(newcomers))
         self._confirm(targets, snapshot, found)
 
     def _snapshot(
-        self, targets: Ints, times: Floats, live: Bools, leaders: Tracks, tracked: Bools, radio: Radio
+        self,
+        targets: Ints,
+        times: Floats,
+        live: Bools,
+        leaders: Tracks,
+        tracked: Bools,
+        radio: Radio,
     ) -> Snapshot:
         """A reading taken before the target moved on is one taken now, from a shifted far end."""
         rows, r, sensor = self._links.latest[targets], self._geometry.dimensions, radio.sensor
@@ -174,7 +194,9 @@ class Search(PerTarget):
         unknown = (self._first_speeds(targets, _mean(distances, live))[:, None] * ages) ** 2 / 4
         skews = np.where(tracked[:, None], skew(leaders, ages), unknown) + rows['doubt']
         variances = sensor.sigma(distances) ** 2 + sensor.slope(distances) ** 2 * skews
-        geometry = Geometry(places, rows['drop_squared'], self._geometry.centre, self._geometry.side)
+        geometry = Geometry(
+            places, rows['drop_squared'], self._geometry.centre, self._geometry.side
+        )
         sigmas = np.sqrt(variances + rows['stated'])
         return Snapshot(rows, live, geometry, np.where(live, readings, np.nan), sigmas)
 
@@ -205,7 +227,9 @@ class Search(PerTarget):
         tracks['grain'] = grains(radio, tracks['reach'])
         first = motion.FIRST_AGILITY * tracks['grain'] ** 2 / intervals**3
         ladders = np.log(np.where(is_paced, first, _UNPACED_AGILITY))[:, None]
-        tracks['ladder'] = np.where(tracked[:, None], np.maximum(leaders['ladder'], ladders - 5), ladders)
+        tracks['ladder'] = np.where(
+            tracked[:, None], np.maximum(leaders['ladder'], ladders - 5), ladders
+        )
         tracks['age'] = np.where(is_paced, np.minimum(leaders['age'], 4.0), 20.0)
         tracks['bad'] = np.clip(bad, tracks['bad'], 0.9)
 
@@ -252,7 +276,9 @@ class Search(PerTarget):
         tracks = rivals.of(targets)
         mirror = Mirror.of(self._links.latest['place'][targets], live & (tracks['bad'] < 0.5))
         normals = mirror.normals
-        sigmas = np.sqrt(np.einsum('ni,nij,nj->n', normals, tracks['covariance'][:, :r, :r], normals))
+        sigmas = np.sqrt(
+            np.einsum('ni,nij,nj->n', normals, tracks['covariance'][:, :r, :r], normals)
+        )
         stride = np.abs((tracks['mean'][:, r : 2 * r] * normals).sum(axis=1))
         heights = np.abs(mirror.heights(tracks['mean'][:, :r]))
         near = (heights > sigmas) & (heights < 3 * sigmas + stride * self._links.interval[targets])

@@ -90,7 +90,9 @@ def forget_link(tracks: Tracks, chosen: Bools, link: int) -> None:
 
 def recalibrate(tracks: Tracks, ends: Ints, change: Floats) -> None:
     """Move tracks whose links have these far `ends`, for a change in the calibration."""
-    shifts = (tracks['sensitivity'] @ np.append(change, 0.0)[entries(ends, len(change))][..., None])[..., 0]
+    shifts = (
+        tracks['sensitivity'] @ np.append(change, 0.0)[entries(ends, len(change))][..., None]
+    )[..., 0]
     tracks['mean'] -= shifts
     tracks['means'] -= shifts[:, None]
 
@@ -98,7 +100,10 @@ def recalibrate(tracks: Tracks, ends: Ints, change: Floats) -> None:
 def entries(ends: Ints, size: int) -> Ints:
     """Return the calibration's entry for each column of a sensitivity; `size` where it has none."""
     numbers = np.empty((len(ends), FIRST_BIAS + ends.shape[1]), dtype=int)
-    numbers[:, :FIRST_BIAS], numbers[:, FIRST_BIAS:] = (SCALE, OFFSET), np.minimum(FIRST_BIAS + ends, size)
+    numbers[:, :FIRST_BIAS], numbers[:, FIRST_BIAS:] = (
+        (SCALE, OFFSET),
+        np.minimum(FIRST_BIAS + ends, size),
+    )
     return numbers
 
 
@@ -121,7 +126,9 @@ def lasting_errors(tracks: Tracks, radio: Radio) -> Floats:
 def suspicions(tracks: Tracks, radio: Radio) -> tuple[Floats, Floats]:
     """Return the chance that each link is grossly wrong, suddenly or by degrees, and by how many σ."""
     sizes = lasting_errors(tracks, radio)
-    return np.maximum(tracks['bad'], np.minimum(sizes - 3.0, 1.0)), np.maximum(tracks['excess'], sizes)
+    return np.maximum(tracks['bad'], np.minimum(sizes - 3.0, 1.0)), np.maximum(
+        tracks['excess'], sizes
+    )
 
 
 def grains(radio: Radio, reaches: Floats) -> Floats:
@@ -130,7 +137,13 @@ def grains(radio: Radio, reaches: Floats) -> Floats:
 
 
 def advance(
-    tracks: Tracks, rows: Rows, heard: Bools, used: Bools, intervals: Floats, radio: Radio, switching: bool = True
+    tracks: Tracks,
+    rows: Rows,
+    heard: Bools,
+    used: Bools,
+    intervals: Floats,
+    radio: Radio,
+    switching: bool = True,
 ) -> None:
     """Bring each track up to the last of its (n, M) `rows`, of which only the `used` may move it.
 
@@ -174,12 +187,16 @@ def advance(
         late = np.minimum(lags, 0.0)[..., None]
         span = span._replace(rows=rows.copy())
         span.rows['place'] -= late * tracks['mean'][:, None, r : 2 * r]
-        span.rows['stated'] += radio.sensor.slope(tracks['reach'])[:, None] ** 2 * skew(tracks, -late[..., 0])
+        span.rows['stated'] += radio.sensor.slope(tracks['reach'])[:, None] ** 2 * skew(
+            tracks, -late[..., 0]
+        )
 
     # Correct, and let the modes compete.
     fit = fit_span(span, radio, _MOST_PASSES)
     kept = np.exp(-rate * seconds[:, None])
-    gains, evidence = _correct(tracks, span, fit, seconds, own_link, kept, rate, radio, chances, swollen)
+    gains, evidence = _correct(
+        tracks, span, fit, seconds, own_link, kept, rate, radio, chances, swollen
+    )
     evidence += span.log_chances
     tracks['odds'] += (total := np.logaddexp.reduce(evidence, axis=1))
     tracks['weights'] = weights = np.exp(np.maximum(evidence - total[:, None], -60.0))

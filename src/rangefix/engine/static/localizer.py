@@ -142,7 +142,9 @@ class StaticLocalizer:
         ends: Ints = np.broadcast_to(np.arange(values.shape[1]), values.shape)
         if method == 'robust' and (averages.end >= values.shape[1]).any():
             solutions, ends = with_neighbours(self._geometry, averages, channel, solutions)
-        estimates.fill(channel.widened(solutions, self._geometry, sigmas), self._geometry.centre, ends)
+        estimates.fill(
+            channel.widened(solutions, self._geometry, sigmas), self._geometry.centre, ends
+        )
         return estimates
 
     def _tables(self, averages: LinkAverages, channel: StaticChannel) -> tuple[Floats, Floats]:

@@ -38,7 +38,9 @@ class Estimates:
         self.positions[:], self.covariances[:] = solutions.positions + centre, solutions.covariances
         self.protection_radii[:], self.scores[:] = solutions.protection_radii, solutions.scores
         self.accused[:] = self.doubted[:] = solutions.corrupted
-        self.rejected[:] = [tuple(row[off]) for row, off in zip(ends, solutions.rejected, strict=True)]
+        self.rejected[:] = [
+            tuple(row[off]) for row, off in zip(ends, solutions.rejected, strict=True)
+        ]
 
     def filled_from(self, other: 'Estimates') -> 'Estimates':
         """Take the rows of `other` for the targets that it serves better."""

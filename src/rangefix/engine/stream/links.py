@@ -65,7 +65,9 @@ class Links(PerTarget):
     @property
     def stuck(self) -> Bools:
         """Which links repeat themselves far more than the others' luck explains."""
-        return self.repeats * np.log(np.maximum(self.repeat_share, 0.02))[:, None] < -_STUCK_LOG_ODDS
+        return (
+            self.repeats * np.log(np.maximum(self.repeat_share, 0.02))[:, None] < -_STUCK_LOG_ODDS
+        )
 
     def live(self, time: float, windows: float = 1.0) -> Bools:
         """Say which links were heard within so many windows of `time`."""

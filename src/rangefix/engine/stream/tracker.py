@@ -126,24 +126,35 @@ class Tracker:
             self.search.afresh[:] = True
 
     def _strides(self, targets: Ints) -> Floats:
-        intervals, leaders, tracks = self.links.interval[targets], self.rivals.leaders[targets], self.rivals.tracks
+        intervals, leaders, tracks = (
+            self.links.interval[targets],
+            self.rivals.leaders[targets],
+            self.rivals.tracks,
+        )
         if not len(tracks):
             return 0.6 * intervals
-        memories = motion.memories(tracks['ladder'][leaders], tracks['grain'][leaders] ** 2 / intervals**3)
+        memories = motion.memories(
+            tracks['ladder'][leaders], tracks['grain'][leaders] ** 2 / intervals**3
+        )
         return 0.6 * intervals * np.where(leaders == NOBODY, 1.0, memories)
 
     def _usable(self, targets: Ints | slice = slice(None)) -> Bools:
         """Say which links may be leaned on. The others are still judged, so as to be cleared."""
         usable = self.links.heard[targets] > -np.inf
         if self.watch.faults:
-            usable &= ~np.append(self.watch.discounted, False).take(self.links.ends[targets], mode='clip')
+            usable &= ~np.append(self.watch.discounted, False).take(
+                self.links.ends[targets], mode='clip'
+            )
         if not self.school.radio.is_rssi and self.links.repeats.any():
             usable &= ~self.links.stuck[targets]
         return usable
 
     def _neighbour_rows(self, readings: Readings, time: float) -> Rows:
         """A neighbour serves as an anchor, with its own doubt, while anchors alone place it."""
-        r, trusted = self.geometry.dimensions, self._judge.trusted(time, self._usable(), self.school.radio) & self.search.confirmed
+        r, trusted = (
+            self.geometry.dimensions,
+            self._judge.trusted(time, self._usable(), self.school.radio) & self.search.confirmed,
+        )
         readings = readings[np.append(trusted, False)[readings.neighbour]]
         tracks = self.rivals.of(readings.neighbour)
         states, covariances = coasted(tracks, readings.time)
