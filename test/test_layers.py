@@ -18,7 +18,7 @@ LAYERS = (
     ('display',),
     ('files',),
     ('messages',),
-    ('engine', 'estimate', 'track', 'snapshot'),
+    ('engine', 'snapshot'),
     ('paper', 'geo'),
     ('types',),
 )

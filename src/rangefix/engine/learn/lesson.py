@@ -279,7 +279,9 @@ def _scored(
 
     # How the readings' covariance changes with each parameter, and last with the agility.
     amplitudes = np.sqrt(noise.lasting_share * own)
-    lasting = span.renewed * amplitudes[:, None] * amplitudes[..., None]
+    swollen = span.renewed * amplitudes[:, None] * amplitudes[..., None]
+    usual = np.einsum('nii->ni', span.renewed) ** -0.5  # an obstruction says nothing of the noise
+    lasting = swollen * usual[:, None] * usual[..., None]
     clean = weighed.kinds[0, :, 0] * heard * (1 - noise.lasting_share) * own
     white = clean[..., None] * np.eye(heard.shape[1])
     gradients = fit.design[:, 0, :, :r]
@@ -288,7 +290,7 @@ def _scored(
         [
             white,
             lasting,
-            lasting * _gaps(span.lags, stretches, radio),
+            swollen * _gaps(span.lags, stretches, radio),
             (white + lasting) * (tilt[:, None] + tilt[..., None]) / 2,
             moving * wander(span.lags[:, None], span.lags[..., None]),
         ],
