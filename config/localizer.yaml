@@ -31,7 +31,7 @@
 
     rate: 2.0  # fixes a second
     latency: 0.3  # seconds that a fix waits for readings still on their way
-    expiry: 120.0  # seconds of silence before a target is forgotten
+    expiry: 120.0  # seconds of silence before a target is forgotten, or ten reports
     method: robust  # or l1, sr-hybrid, least-squares
 
     # The noise, the window and the number of corrupted nodes are learned unless you pin them.

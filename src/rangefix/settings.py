@@ -11,6 +11,10 @@ from rangefix.limits import MAX_METRES
 METHODS = ('robust', 'l1', 'sr-hybrid', 'least-squares')
 
 
+class Unpinned(float):
+    """A default that yields to each target's own rhythm. The same number, when given, does not."""
+
+
 def setting(default: Any, kind: type, help: str, *, unit: str = '', **limits: Any) -> Any:
     """Declare a dataclass field. `limits` are `choices`, or `low` and `high` inclusive.
 
@@ -49,7 +53,14 @@ class Settings:
         low=0.01,
         high=86400.0,
     )
-    rate: float = setting(2.0, float, 'Fixes a second.', unit='Hz', low=1e-4, high=100.0)
+    rate: float = setting(
+        Unpinned(2.0),
+        float,
+        'Fixes a second. Unless it is given, a log of slow reporters gets one fix a report.',
+        unit='Hz',
+        low=1e-4,
+        high=100.0,
+    )
     height: float | None = setting(
         None,
         float,
@@ -76,7 +87,13 @@ class Settings:
         True, bool, 'Learn the scale, offset and anchor biases. Off keeps those of the model.'
     )
     expiry: float = setting(
-        120.0, float, 'Forget a target that is silent this long.', unit='s', low=0.1, high=1e7
+        Unpinned(120.0),
+        float,
+        'Forget a target that is silent this long. Unless it is given, a slow reporter may miss '
+        'ten reports.',
+        unit='s',
+        low=0.1,
+        high=1e7,
     )
     max_targets: int = setting(
         10_000, int, 'Most targets held at once; further ids are refused.', low=1, high=1_000_000

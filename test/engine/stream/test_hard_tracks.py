@@ -89,7 +89,9 @@ def test_no_report_goes_unused_at_any_rate(rate):
 
 def test_a_creeping_tag_is_not_taken_for_noise():
     angles = np.linspace(0, 2 * np.pi, 6, endpoint=False)
-    ring = Anchors('abcdef', np.column_stack([6 * np.cos(angles), 6 * np.sin(angles), [0.4, 3] * 3]))
+    ring = Anchors(
+        'abcdef', np.column_stack([6 * np.cos(angles), 6 * np.sin(angles), [0.4, 3] * 3])
+    )
 
     def path(time):
         return np.array([0.004 * time - 1, 1, 1])

@@ -11,6 +11,7 @@ import typer
 
 from rangefix.anchors import Datum
 from rangefix.geo.degrees import parse_datum
+from rangefix.settings import Unpinned
 
 LogArgument = Annotated[
     list[Path],
@@ -93,10 +94,13 @@ def _option(declared: Field[Any], panel: str) -> inspect.Parameter:
     if kind is tuple:
         kind, default = list[str], None
     metavar = rules.get('metavar') or '|'.join(rules.get('choices', ())) or rules['unit'].upper()
+    shown: bool | str = default not in (None, '')
+    if isinstance(default, Unpinned):  # it must stay known whether the option was given
+        shown, default = str(default), None
     option = typer.Option(
         help=rules['help'],
         metavar=metavar or None,
-        show_default=default not in (None, ''),
+        show_default=shown,
         rich_help_panel=panel,
     )
     return inspect.Parameter(

@@ -40,7 +40,7 @@ class AnchorWatch:
         self._sightings: dict[int, deque[Floats]] = {}
 
     def update(self, rows: Rows, time: float, confirmed: Bools, radio: Radio) -> None:
-        """Judge the anchors by what the `confirmed` tracks have lately heard, and the new `rows`."""
+        """Judge the anchors by what the `confirmed` tracks have lately heard, and new `rows`."""
         tracks, leaders, ends = self._rivals.tracks, self._rivals.leaders, self._links.ends
         bad, excess = suspicions(tracks, radio)
         is_off = (bad > 0.5) & (excess > WRONG_SIGMAS)
@@ -52,7 +52,7 @@ class AnchorWatch:
         heard, wrong = np.zeros((2, len(ends), len(discounted)), dtype=bool)
         heard[targets, ends[targets, links]] = True
         wrong[targets, ends[targets, links]] = is_off[leaders[targets], links]
-        is_heard = heard.any(axis=0)
+        is_heard = heard.sum(axis=0) > 0
         share = wrong.sum(axis=0) / np.maximum(heard.sum(axis=0), 1)
         in_question = set(np.flatnonzero((share > 0.5) | discounted).tolist())
         for anchor in in_question - set(self._sightings):

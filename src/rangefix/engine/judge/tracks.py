@@ -132,6 +132,8 @@ class Judge:
                 :, None, None
             ] * np.eye(r)
             doubts[is_unfit] = 2
+        usual = leaders['usually_good'] * in_use
+        doubts[(usual.max(axis=1) < 0.75) & (usual.sum(axis=1) > 0.3 * in_use.sum(axis=1))] = 4
         if (
             not radio.is_rssi
             and radio.noise.variance > (_WORST_NOISE * self._geometry.size) ** 2 > 0

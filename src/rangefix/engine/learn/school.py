@@ -18,6 +18,7 @@ from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Noise, Radio
 from rangefix.engine.model.rows import Rows, padded, runs
 from rangefix.engine.solve.tracks import Tracks
+from rangefix.model import RangeModel
 from rangefix.settings import Settings
 
 _MOST_STRETCHES, _MOST_PUPILS = 32, 12
@@ -33,6 +34,10 @@ _USUAL_NOISE, _SUSPICIOUS_NOISE = 0.005, 0.03
 
 class School:
     """`radio` is the best account so far."""
+
+    _stretches: Stretches
+    _unstudied: int
+    _good_share: float
 
     def __init__(self, radio: Radio, geometry: Geometry, settings: Settings, is_given: bool):
         pinned = None if radio.is_rssi else settings.noise
@@ -53,14 +58,14 @@ class School:
             max(least, 1e-6),
         )
         self._length = min(max(3 * len(geometry.anchors), 32), 64)
-        self._first_snapshots: deque[Rows] | None = None if radio.is_rssi else deque(maxlen=60)
+        self._first_snapshots: deque[Rows] | None = deque(maxlen=60)
         self._lessons = 0
         self._start_over()
 
     def prime(self, rows: Rows, live: Bools) -> Radio | str:
         """Check the unit and guess the noise by the first snapshots. Say why they are unusable."""
         seen, r = self._first_snapshots, self._geometry.dimensions
-        if seen is None:
+        if seen is None or not isinstance(given := self.radio.given, RangeModel):
             return self.radio
         sample = spread_sample(live.sum(axis=1) - r, 5 * _SPARE_LINKS_FOR_UNITS)
         seen.extend(rows[target, live[target]] for target in sample)
@@ -69,8 +74,8 @@ class School:
         counts = np.array([len(snapshot) for snapshot in seen])
         rows, live = padded(np.concatenate(seen), np.cumsum(counts) - counts, counts)
         geometry = Geometry(rows['place'], rows['drop_squared'], self._geometry.centre)
-        readings = rows['value'] - self.radio.biases(rows['end']) - self.radio.given.offset_m
-        readings = np.where(live, readings / self.radio.given.scale, np.nan)
+        readings = rows['value'] - self.radio.biases(rows['end']) - given.offset_m
+        readings = np.where(live, readings / given.scale, np.nan)
         if hint := unit_hint(geometry, readings):
             return hint
         spare_links = int((counts - r).sum())
@@ -103,12 +108,12 @@ class School:
         self._good_share += (float((good * used).sum()) - new * self._good_share) / (new + 30)
 
     def pupils(self, target_count: int) -> tuple[int, int]:
-        """Return a stride and a phase: the targets whose numbers leave that remainder take a turn."""
+        """Return a stride and a phase. Targets whose numbers leave that remainder take a turn."""
         stride = -(-target_count // _MOST_PUPILS)
         return stride, self._turn % max(stride, 1)
 
     def forget_notes(self) -> None:
-        self._notes: list[tuple[Rows, Bools, Floats, Floats]] = []
+        self._notes: list[tuple[Rows, ...]] = []
 
     def study(self, discounted: Bools) -> bool:
         """Hold a lesson if one is due. Return whether there was one."""
@@ -157,9 +162,7 @@ class School:
         return self._lessons % 4 == 1
 
     def _start_over(self) -> None:
-        self._stretches: Stretches = np.zeros(
-            0, stretch_type(self._geometry.dimensions, self._length)
-        )
+        self._stretches = np.zeros(0, stretch_type(self._geometry.dimensions, self._length))
         self.readings, self._unstudied, self._turn, self._good_share = 0, 0, 0, 1.0
         self.forget_notes()
 

@@ -89,7 +89,7 @@ class Radio:
 
     @cached_property
     def calibration_root(self) -> Floats:
-        """A square root of the calibration's covariance, with a last row of zeros for neighbours."""
+        """A root of the calibration's covariance, with a last row of zeros for neighbours."""
         variances, axes = np.linalg.eigh(self.calibration.covariance)
         return np.pad(axes * np.sqrt(np.maximum(variances, 0.0)), ((0, 1), (0, 0)))
 

@@ -2,7 +2,7 @@
 
 Along a track's weakest axis, the readings change with the square of a step. Where the other
 coordinates can take that up, the track lies on an arc, and its covariance must span the sag. Where
-they cannot, as in the plane of level anchors, the readings bound the step although none has a slope.
+they cannot, as in the plane of level anchors, the readings bound the step though none has a slope.
 """
 
 import numpy as np

@@ -29,6 +29,7 @@ _ROUNDS_BETWEEN = np.array([16.0, 3.0, 0.7])
 _ELSEWHERE_SIGMAS = 4.0
 _JUMP = 7.0
 """The log odds against a track's being lost, before the readings are seen."""
+_LONG_STANDING = 8.0  # rounds
 _WORTH_A_TRACK = -10.0
 _START_WIDENING = 16.0  # the readings behind a start are about to be used: not to count twice
 _FIRST_SPEED = 0.03
@@ -147,7 +148,10 @@ class Search(PerTarget):
                 - np.linalg.slogdet(np.nan_to_num(covariances))[1] / 2
             )
             gain = fit(positions) - our_fit
-            odds = gain - np.clip(surprise, 0.0, _JUMP + np.maximum(places, 0.0))
+            jump = _JUMP + np.maximum(places, 0.0)
+            # All links can be wrong at once, so a track of long standing outlasts one such round.
+            odds = np.where(leaders['age'] > _LONG_STANDING, np.minimum(gain, jump), gain)
+            odds -= np.clip(surprise, 0.0, jump)
             odds = np.where(confirmed, odds, np.maximum(odds, np.minimum(gain, 0.0)))
             odds = np.where(tracked, odds - 0.1, np.clip(odds - 0.1, -3.0 * rank, -0.1 * rank))
             if (is_new := is_new & (odds > _WORTH_A_TRACK)).any():
@@ -158,7 +162,8 @@ class Search(PerTarget):
         self.has_fitted[targets] |= tracked & (live.sum(axis=1) > r + 1) & ~found.corrupted
         # A target whose links have never agreed may have a radio that is off by itself.
         odd = tracked & found.corrupted & ~self.has_fitted[targets] & (live.sum(axis=1) > r + 1)
-        if (odd := odd & ~rivals.contested[targets] & (leaders['mean'][:, 2 * r] == 0)).any():
+        has_offset = rivals.tracks['covariances'][:, 0, 2 * r, 2 * r] > 0
+        if (odd := odd & ~np.isin(targets, rivals.tracks['target'][has_offset])).any():
             sigma = float(np.nanmedian(snapshot.sigmas[odd]))
             spreads = np.tile(sigma**2 * _OWN_OFFSET_SIGMAS * np.eye(r), (len(targets), 1, 1))
             start = (
@@ -225,6 +230,7 @@ class Search(PerTarget):
         squares = ((positions[:, None] - rows['place']) ** 2).sum(axis=-1) + rows['drop_squared']
         tracks['reach'] = np.maximum(_mean(np.sqrt(squares), live), 1e-3)
         tracks['grain'] = grains(radio, tracks['reach'])
+        tracks['roaming'] = self._geometry.size
         first = motion.FIRST_AGILITY * tracks['grain'] ** 2 / intervals**3
         ladders = np.log(np.where(is_paced, first, _UNPACED_AGILITY))[:, None]
         tracks['ladder'] = np.where(

@@ -96,7 +96,7 @@ def fit_span(
     paths: Floats | None = None,
     weights: Weights | None = None,
 ) -> Fit:
-    """Fit each mode of each span. `paths` and `weights` are those to begin with, if any are known."""
+    """Fit each mode of each span. `paths` and `weights` are those to begin with, if known."""
     r = span.agilities.shape[-1]
     coasting = span.means[:, :, None, :r] + span.means[:, :, None, r : 2 * r] * _wide(span.lags)
     paths = coasting if paths is None else paths

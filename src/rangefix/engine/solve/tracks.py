@@ -24,6 +24,10 @@ Tracks = NDArray[Any]
 
 _MOST_PASSES = 6
 _FIRST_BAD = 0.05
+import os
+
+_HOMING = float(os.environ.get('H', 1))
+_LINK_MEMORY = 16  # readings
 _RESOLUTION = 0.02
 """Motion is measured against the noise, or this share of the distance if that is less."""
 _FURTHEST_STRAY = 2.0
@@ -41,6 +45,7 @@ def track_type(dimensions: int, links: int) -> np.dtype[Any]:
             ('age', float),  # in rounds
             ('reach', float),  # how far away its far ends are
             ('grain', float),  # the length that its motion is measured against
+            ('roaming', float),  # how far from the anchors' centre targets usually are
             ('ladder', float, (dimensions,)),
             ('agility', float, (dimensions,)),  # to coast with
             ('weights', float, (modes,)),
@@ -55,6 +60,7 @@ def track_type(dimensions: int, links: int) -> np.dtype[Any]:
             ('foreseen_variance', float),
             ('bad', float, (links,)),  # the chance that each link is in a spell of gross errors
             ('good', float, (links,)),  # the chance that its latest reading fitted
+            ('usually_good', float, (links,)),
             ('excess', float, (links,)),  # the recent size of its errors, in standard deviations
         ]
     )
@@ -63,7 +69,7 @@ def track_type(dimensions: int, links: int) -> np.dtype[Any]:
 def blank_tracks(count: int, dimensions: int, links: int) -> Tracks:
     tracks = np.zeros(count, track_type(dimensions, links))
     tracks['weights'] = motion.entry_shares(dimensions)
-    tracks['bad'], tracks['good'] = _FIRST_BAD, 1.0
+    tracks['bad'], tracks['good'], tracks['usually_good'] = _FIRST_BAD, 1.0, 1.0
     errors = np.arange(2 * dimensions + 1, 2 * dimensions + 1 + links)
     tracks['covariances'][..., errors, errors] = tracks['covariance'][..., errors, errors] = 1.0
     return tracks
@@ -124,7 +130,7 @@ def lasting_errors(tracks: Tracks, radio: Radio) -> Floats:
 
 
 def suspicions(tracks: Tracks, radio: Radio) -> tuple[Floats, Floats]:
-    """Return the chance that each link is grossly wrong, suddenly or by degrees, and by how many σ."""
+    """Return the chance that each link is grossly wrong, at once or by degrees, and how many σ."""
     sizes = lasting_errors(tracks, radio)
     return np.maximum(tracks['bad'], np.minimum(sizes - 3.0, 1.0)), np.maximum(
         tracks['excess'], sizes
@@ -168,8 +174,9 @@ def advance(
     each = np.arange(len(tracks))[:, None]
     swollen = 1 + swelling(lasting_errors(tracks, radio)) / radio.noise.lasting_share
     renewed *= swollen[each, rows['link']][..., None]
-    if radio.is_rssi:  # an uncertain position keeps off the logarithm's pole
-        rows = rows.copy()
+    if radio.is_rssi:
+        _draw_home(tracks, rounds / radio.noise.lifetime)
+        rows = rows.copy()  # an uncertain position keeps off the logarithm's pole
         rows['drop_squared'] += np.einsum('nii->n', tracks['covariance'][:, :r, :r])[:, None] / r
     span = Span(
         rows,
@@ -245,6 +252,19 @@ def _switch_modes(tracks: Tracks, rounds: Floats, units: Floats) -> Floats:
     return chances
 
 
+def _draw_home(tracks: Tracks, weights: Floats) -> None:
+    """RSSI says less the further out a target is, so only a prior brings back a track that strays.
+
+    It is renewed as fast as the lasting errors are, against which it is weighed.
+    """
+    r, covariances = tracks['ladder'].shape[1], tracks['covariances']
+    variances = (tracks['roaming'] ** 2 + 1e-12) / r / np.clip(_HOMING * weights, 1e-9, 1.0)
+    totals = covariances[..., :r, :r] + variances[:, None, None, None] * np.eye(r)
+    gains = np.linalg.solve(totals, covariances[..., :r, :])
+    tracks['means'] -= (tracks['means'][..., None, :r] @ gains)[..., 0, :]
+    covariances -= covariances[..., :r] @ gains
+
+
 def _correct(
     tracks: Tracks,
     span: Span,
@@ -276,7 +296,7 @@ def _correct(
     cross[..., speed] += agile * (span.lags**2 / 2)[:, None, :, None]
     cross[..., errors] *= kept[..., None, None]
     renewed = own_link * np.exp(rate * (span.lags - end))[..., None]
-    renewed -= span.remembered * kept[..., None]
+    renewed = renewed - span.remembered * kept[..., None]
     cross[..., errors] += fit.lasting[..., None] * (renewed * swollen[:, None])[:, None]
 
     whitened = fit.whitener @ cross
@@ -320,6 +340,7 @@ def _record_links(tracks: Tracks, fit: Fit, own_link: Bools) -> None:
     good, bad, size = (verdicts.swapaxes(1, 2) @ own_link).swapaxes(0, 1) / np.maximum(counts, 1)
     is_heard, before = counts > 0, tracks['excess']
     np.copyto(tracks['good'], good, where=is_heard)
+    tracks['usually_good'] += (good - tracks['usually_good']) * counts / (counts + _LINK_MEMORY)
     np.copyto(tracks['bad'], bad, where=is_heard)
     size = np.maximum(size, 0.5)
     np.copyto(before, np.sqrt(np.where(before > 0, before, size) * size), where=is_heard)

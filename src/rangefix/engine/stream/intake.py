@@ -53,6 +53,10 @@ class Intake:
         is_rssi = np.isnan(rows.range)
         usable = self._require(np.isfinite(rows.time), 'no time', np.ones(len(rows), dtype=bool))
         usable = self._require(is_possible, 'impossible value', usable)
+        if (is_blank := is_rssi & (value == 0) & usable).any():
+            if 'RSSI of 0' not in self.dropped:
+                _log.warning('an RSSI of 0 is taken as not heard')
+            usable = self._require(~is_blank, 'RSSI of 0', usable)
 
         target = self._number_targets(rows.target, usable)
         usable &= target != NOBODY

@@ -28,6 +28,7 @@ class Links(PerTarget):
     first_heard: Floats
     repeats: Floats
     """How many readings in a row have equalled the one before."""
+    was_stuck: Bools
     repeat_share: Floats
     """(n,) how often that happens on the target's links."""
 
@@ -37,6 +38,7 @@ class Links(PerTarget):
             heard=np.zeros(0),
             ends=np.zeros(0, dtype=int),
             repeats=np.zeros(0),
+            was_stuck=np.zeros(0, dtype=bool),
             repeat_share=0.5,
             interval=_FIRST_INTERVAL_S,
             intervals_seen=0.0,
@@ -68,6 +70,14 @@ class Links(PerTarget):
         return (
             self.repeats * np.log(np.maximum(self.repeat_share, 0.02))[:, None] < -_STUCK_LOG_ODDS
         )
+
+    def newly_stuck(self) -> list[tuple[int, int]]:
+        """Return the targets and far ends of the links that have stuck for the first time."""
+        if not self.repeats.any():
+            return []
+        targets, links = np.nonzero(self.stuck & ~self.was_stuck)
+        self.was_stuck[targets, links] = True
+        return list(zip(targets.tolist(), self.ends[targets, links].tolist(), strict=True))
 
     def live(self, time: float, windows: float = 1.0) -> Bools:
         """Say which links were heard within so many windows of `time`."""
@@ -147,7 +157,7 @@ class Links(PerTarget):
         self.heard[self.ends == NOBODY] = self.latest['time'][self.ends == NOBODY] = -np.inf
 
     def _add_column(self) -> None:
-        self.widen(latest=self._nothing, heard=-np.inf, ends=NOBODY, repeats=0.0)
+        self.widen(latest=self._nothing, heard=-np.inf, ends=NOBODY, repeats=0.0, was_stuck=False)
 
     def _count_repeats(self, link: tuple[Ints, Ints], is_repeat: Bools) -> None:
         # A run counts towards the target's habit only by its start, unless all its links have one.
@@ -165,4 +175,4 @@ class Links(PerTarget):
         self.repeat_share += surplus / (counts + 10)
 
     def _is_crowded(self, target: int, busy: Bools) -> bool:
-        return np.count_nonzero(busy & (self.ends[target] >= self.anchor_count)) >= _MOST_NEIGHBOURS
+        return int((busy & (self.ends[target] >= self.anchor_count)).sum()) >= _MOST_NEIGHBOURS

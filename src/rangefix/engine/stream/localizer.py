@@ -2,6 +2,7 @@
 
 import logging
 import math
+from itertools import compress
 from typing import TypeVar
 
 from rangefix.anchors import Anchors
@@ -12,13 +13,14 @@ from rangefix.engine.stream.fixes import as_fixes
 from rangefix.engine.stream.inbox import CLOCK_JUMP_S, Inbox, on_stamp_grid
 from rangefix.engine.stream.intake import Intake
 from rangefix.engine.stream.methods import Methods
+from rangefix.engine.stream.rhythms import Rhythms
 from rangefix.engine.stream.traffic import Traffic
 from rangefix.errors import InputError
 from rangefix.fix import Fix
 from rangefix.health import Health
 from rangefix.measurements import Measurements
 from rangefix.model import Model
-from rangefix.settings import Settings
+from rangefix.settings import Settings, Unpinned
 
 _log = logging.getLogger(__name__)
 
@@ -47,7 +49,7 @@ class Localizer:
         self._intake = Intake(self._anchors.ids, self._settings.max_targets)
         self._inbox = Inbox(self._turn_away, self)
         self._methods = Methods(self._anchors, self._settings, self._first_model)
-        self._listing = Listing()
+        self._listing, self._rhythms = Listing(), Rhythms()
         self._traffic = Traffic(self._anchors.ids)
         self._time = -math.inf
 
@@ -75,11 +77,13 @@ class Localizer:
         A `time` more than 5 s before the last one means that the clock has started again, and
         resets the engine. After a smaller step back, the fixes are those of the last time.
         """
-        time = self._follow_clock(time)
+        last_fix, time = self._time, self._follow_clock(time)
         readings = self._intake.admit(self._inbox.take(time))
         self._traffic.record(readings, time)
 
         target_ids = self._intake.target_ids
+        both_ends = readings.both_ways()
+        self._rhythms.note(both_ends.target, both_ends.time, target_ids)
         estimates = self._methods.step(readings, target_ids, time)
         self._listing.update(estimates, time, self._settings.alpha)
         fixes = as_fixes(
@@ -92,7 +96,8 @@ class Localizer:
         )
 
         self._inbox.latest_fixes = fixes
-        self._forget(self._methods.last_heard < time - 1e9)
+        self._asleep = self._rhythms.asleep(time, last_fix)
+        self._forget(self._rhythms.expired(time, self._settings.expiry, target_ids))
         return fixes
 
     def health(self) -> Health:
@@ -137,6 +142,12 @@ class Localizer:
         self._intake.max_targets = settings.max_targets
         self._settings = settings
 
+    def _news(self, time: float) -> list[Fix]:
+        """Return the fixes that a log needs. Without a given rate, sleeping targets have none."""
+        fixes = self.fixes(time)
+        is_pinned = not isinstance(self._settings.rate, Unpinned)
+        return fixes if is_pinned else list(compress(fixes, ~self._asleep))
+
     def _turn_away(self, count: int, reason: str) -> None:
         self._intake.turn_away(count, reason)
 
@@ -155,7 +166,7 @@ class Localizer:
     def _forget(self, expired: Bools) -> None:
         if expired.any():
             self._intake.keep_targets(~expired)
-            for part in (self._methods, self._listing, self._traffic):
+            for part in (self._methods, self._listing, self._rhythms, self._traffic):
                 part.keep(~expired)
 
 

@@ -1,32 +1,31 @@
 """One running method for ranges and one for RSSI, each set up when its first reading comes."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rangefix.anchors import Anchors
-from rangefix.arrays import Bools, Floats
+from rangefix.arrays import Bools
 from rangefix.engine.judge.anchor_faults import AnchorFault
 from rangefix.engine.learn.school import School
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio, rssi_model_or_default
 from rangefix.engine.stream.estimates import Estimates
-from rangefix.engine.stream.per_target import PerTarget
 from rangefix.engine.stream.readings import NOBODY, Readings
 from rangefix.engine.stream.tracker import Tracker
 from rangefix.engine.stream.window_method import WindowMethod
 from rangefix.model import Model, RangeModel
 from rangefix.settings import Settings
 
+_log = logging.getLogger(__name__)
 
-class Methods(PerTarget):
+
+class Methods:
     """A target that has both kinds of reading is placed by its ranges, while they suffice."""
 
-    last_heard: Floats
-
     def __init__(self, anchors: Anchors, settings: Settings, model: Model):
-        super().__init__(last_heard=-np.inf)
         self._anchors, self._settings, self._first_model = anchors, settings, model
         self._geometry = Geometry.of(anchors.positions, settings.height, settings.side)
         self._by_kind: dict[bool, Tracker | WindowMethod] = {}
@@ -40,10 +39,8 @@ class Methods(PerTarget):
         return model
 
     def step(self, readings: Readings, target_ids: Sequence[str], time: float) -> Estimates:
-        self.grow_to(target_count := len(target_ids))
+        target_count = len(target_ids)
         readings = self._without_target_offsets(readings, target_ids)
-        both_ends = readings.both_ways()
-        np.maximum.at(self.last_heard, both_ends.target, both_ends.time)
         for is_rssi in set(np.unique(readings.is_rssi).tolist()) - set(self._by_kind):
             self._set_up(is_rssi)
 
@@ -51,12 +48,17 @@ class Methods(PerTarget):
         for is_rssi, method in sorted(self._by_kind.items()):
             found = method.step(readings[readings.is_rssi == is_rssi], target_count, time)
             estimates = found if estimates is None else estimates.filled_from(found)
+            for target, end in [] if is_rssi else method.links.newly_stuck():
+                _log.warning(
+                    'the range between %r and %r repeats itself exactly: dropping it as stuck',
+                    target_ids[target],
+                    [*self._anchors.ids, *target_ids][end],
+                )
         return estimates or Estimates.blank(
             target_count, self._geometry.dimensions, np.zeros(target_count)
         )
 
     def keep(self, kept: Bools) -> None:
-        super().keep(kept)
         for method in self._by_kind.values():
             method.keep(kept)
 
@@ -74,8 +76,6 @@ class Methods(PerTarget):
     def continued(self, anchors: Anchors, settings: Settings) -> 'Methods':
         """Return methods for a new configuration, with the readings, tracks and model so far."""
         successor = Methods(anchors, settings, self._model_for(anchors))
-        successor.grow_to(len(self))
-        successor.last_heard = self.last_heard
         numbers = {anchor: number for number, anchor in enumerate(anchors.ids)}
         ends = np.array([numbers.get(anchor, NOBODY) for anchor in self._anchors.ids], dtype=int)
         for is_rssi, old in self._by_kind.items():

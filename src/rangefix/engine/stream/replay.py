@@ -39,11 +39,11 @@ def replay(localizer: Localizer, batches: Iterable[Measurements]) -> Iterator[li
         # The last tick stays open, since the next batch may add to it.
         last_tick = first_tick_from(newest, rate)
         while tick < last_tick:
-            fixes = localizer.fixes(tick / rate)
+            fixes = localizer._news(tick / rate)
             if fixes:
                 yield fixes
                 tick += 1
-            else:  # nobody is about: skip to the next reading
+            else:  # nobody is awake: skip to the next reading
                 following = int(np.searchsorted(rows.time, tick / rate, side='right'))
                 resume = float(rows.time[min(following, len(rows) - 1)])
                 tick = max(tick + 1, first_tick_from(resume, rate))
@@ -52,7 +52,7 @@ def replay(localizer: Localizer, batches: Iterable[Measurements]) -> Iterator[li
 
 
 def _fixes_if_any(localizer: Localizer, time: float) -> Iterator[list[Fix]]:
-    if fixes := localizer.fixes(time):
+    if fixes := localizer._news(time):
         yield fixes
 
 

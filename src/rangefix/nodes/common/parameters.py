@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import yaml
 
 from rangefix.errors import InputError
-from rangefix.settings import check_settings
+from rangefix.settings import Unpinned, check_settings
 
 State = TypeVar('State')
 
@@ -97,7 +97,9 @@ def _typed(declared: Field[Any], value: Any) -> Any:
     kind = declared.metadata['kind']
     takes_any_text = kind in (str, tuple) and 'choices' not in declared.metadata
     is_unset = isinstance(value, str) and value.strip().lower() in _UNSET and not takes_any_text
-    if value is None or is_unset:
+    # A parameter dump lists every default, and must not pin those that follow the data.
+    is_default = isinstance(declared.default, Unpinned) and value == declared.default
+    if value is None or is_unset or is_default:
         return declared.default
     if kind is tuple:
         return as_texts(declared.name, value)

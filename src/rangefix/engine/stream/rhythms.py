@@ -1,0 +1,66 @@
+"""When each target is heard, and so when it is overdue.
+
+Most targets are heard all the time. A slow reporter sleeps between its reports, which sets both how
+long it is waited for and when there is something new to say about it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.stream.per_target import PerTarget
+from rangefix.settings import Unpinned
+
+# In seconds, since these follow what people expect of a display rather than anything in the data.
+_SHORTEST_SLEEP_S = 30.0
+_ONE_REPORT_S = 4.0
+
+_SLEEPS_TO_EXPIRE = 10.0
+_MOST_DEPARTED = 10_000
+
+
+class Rhythms(PerTarget):
+    last_heard: Floats
+    woke: Floats
+    """When each was first heard after a long silence."""
+    sleep: Floats
+    """How long it is usually silent; 0 for one that is heard all the time, or only just met."""
+
+    def __init__(self) -> None:
+        super().__init__(last_heard=-np.inf, woke=-np.inf, sleep=0.0)
+        self._departed: dict[str, tuple[float, float, float]] = {}
+
+    def note(self, targets: Ints, times: Floats, ids: Sequence[str]) -> None:
+        """Take the `times` at which `targets` were heard, which come in time order."""
+        known = len(self)
+        self.grow_to(len(ids))
+        for new in range(known, len(ids)):
+            if before := self._departed.pop(ids[new], None):
+                self.last_heard[new], self.woke[new], self.sleep[new] = before
+
+        heard, first = np.unique(targets, return_index=True)
+        last, sleep = self.last_heard[heard], self.sleep[heard]
+        silence = times[first] - last
+        if (wakes := silence > _SHORTEST_SLEEP_S).any():
+            slept = wakes & (self.woke[heard] > last - _SHORTEST_SLEEP_S)
+            # Lost reports make a silence longer, but never shorter.
+            usual = np.minimum(silence, np.where(sleep > 0, 1.5 * sleep, np.inf))
+            self.sleep[heard[slept]], self.woke[heard[wakes]] = usual[slept], times[first][wakes]
+        np.maximum.at(self.last_heard, targets, times)
+        self.sleep[self.last_heard > self.woke + _SHORTEST_SLEEP_S] = 0.0
+
+    def asleep(self, time: float, last_fix: float) -> Bools:
+        """Say which targets are between reports, and have had a fix since their last."""
+        is_once = (self.last_heard < self.woke + _ONE_REPORT_S) & (time > self.woke + _ONE_REPORT_S)
+        return ((self.sleep > 0) | is_once) & (self.last_heard <= last_fix)
+
+    def expired(self, time: float, expiry: float, ids: Sequence[str]) -> Bools:
+        """Say which targets to forget. Only their rhythm is kept, should they come back."""
+        patience = _SLEEPS_TO_EXPIRE * self.sleep * isinstance(expiry, Unpinned)
+        gone = self.last_heard < time - np.maximum(patience, expiry)
+        for row in np.flatnonzero(gone):
+            self._departed[ids[row]] = self.last_heard[row], self.woke[row], self.sleep[row]
+            if len(self._departed) > _MOST_DEPARTED:
+                del self._departed[next(iter(self._departed))]
+        return gone
