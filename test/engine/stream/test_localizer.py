@@ -114,10 +114,10 @@ def test_memory_does_not_grow_with_the_length_of_a_run():
     import pickle
 
     voyage, sizes = Voyage(), []
-    for _ in range(2):
-        voyage.run(70, {'T': circling})
+    for _ in range(3):
+        voyage.run(200, {'T': circling})
         sizes.append(len(pickle.dumps(voyage.localizer)))
-    assert sizes[1] < 1.02 * sizes[0]
+    assert sizes[2] < 1.1 * sizes[1]  # notes come and go between lessons
 
 
 def test_a_clock_that_jumps_back_starts_a_lap_like_the_first():
@@ -199,7 +199,8 @@ def test_ranges_come_first_and_rssi_fills_in(caplog):
         for target in ('both', 'rssi'):
             localizer.add(Measurements(time, target, SIX.ids, rssi=rssi))
         both, by_rssi = localizer.fixes(time)
-    assert miss(both, point) < 0.01 < miss(by_rssi, point) < 8
+    assert miss(both, point) < 0.01 and miss(by_rssi, point) < 8
+    assert np.trace(both.covariance) < 1 < np.trace(by_rssi.covariance)
     assert caplog.text.count('no RSSI model') == 1
 
 

@@ -1,4 +1,4 @@
-"""Keeps a varied sample of the past, and learns the radio from it again and again.
+"""Learns the radio from the notebook's sample of the past, again and again.
 
 Lessons come often at first, and then seldom. While the readings are few or fit badly, accounts that
 start from scratch compete with the one so far.
@@ -11,17 +11,17 @@ import numpy as np
 
 from rangefix.arrays import Bools, Floats
 from rangefix.engine.judge.units import unit_hint
-from rangefix.engine.learn.lesson import Lesson, Stretches, Syllabus, stretch_type
+from rangefix.engine.learn.lesson import Lesson, Stretches, Syllabus
+from rangefix.engine.learn.notebook import Notebook
 from rangefix.engine.learn.snapshot import learn_range_sensor, least_noise, spread_sample
 from rangefix.engine.model.calibration import OFFSET, SCALE, Calibration
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Noise, Radio
-from rangefix.engine.model.rows import Rows, padded, runs
+from rangefix.engine.model.rows import Rows, padded
 from rangefix.engine.solve.tracks import Tracks
 from rangefix.model import RangeModel
 from rangefix.settings import Settings
 
-_MOST_STRETCHES, _MOST_PUPILS = 32, 12
 _FIRST_LESSON, _LESSON_GROWTH, _LONGEST_PAUSE = 12, 1.5, 10
 """In readings; and at last in stretches."""
 _RECENT_STRETCHES = 16.0
@@ -34,10 +34,6 @@ _USUAL_NOISE, _SUSPICIOUS_NOISE = 0.005, 0.03
 
 class School:
     """`radio` is the best account so far."""
-
-    _stretches: Stretches
-    _unstudied: int
-    _good_share: float
 
     def __init__(self, radio: Radio, geometry: Geometry, settings: Settings, is_given: bool):
         pinned = None if radio.is_rssi else settings.noise
@@ -59,8 +55,8 @@ class School:
         )
         self._length = min(max(3 * len(geometry.anchors), 32), 64)
         self._first_snapshots: deque[Rows] | None = deque(maxlen=60)
-        self._lessons = 0
-        self._start_over()
+        self.notebook = Notebook(geometry.dimensions, self._length)
+        self._lessons, self._unstudied, self._good_share = 0, 0, 1.0
 
     def prime(self, rows: Rows, live: Bools) -> Radio | str:
         """Check the unit and guess the noise by the first snapshots. Say why they are unusable."""
@@ -99,21 +95,12 @@ class School:
             self.radio = replace(self.radio, noise=noise)
 
     def record(self, rows: Rows, used: Bools, leaders: Tracks, intervals: Floats) -> None:
-        """Note the (n, M) readings of some `pupils`, with what their tracks make of them."""
-        r, each = self._geometry.dimensions, np.arange(len(rows))[:, None]
-        good = leaders['good'][each, rows['link']]
-        notes = leaders['mean'][:, : 2 * r + 1], leaders['time'], leaders['ladder'], intervals
-        self._notes.append((rows, used, good, np.column_stack(notes)))
-        self._unstudied += (new := int(np.count_nonzero(used)))
-        self._good_share += (float((good * used).sum()) - new * self._good_share) / (new + 30)
-
-    def pupils(self, target_count: int) -> tuple[int, int]:
-        """Return a stride and a phase. Targets whose numbers leave that remainder take a turn."""
-        stride = -(-target_count // _MOST_PUPILS)
-        return stride, self._turn % max(stride, 1)
-
-    def forget_notes(self) -> None:
-        self._notes: list[tuple[Rows, ...]] = []
+        """Note the (n, M) readings of some pupils, with what their tracks make of them."""
+        if not self.radio.is_rssi:
+            rows['value'] -= leaders['mean'][:, 2 * self._geometry.dimensions, None]
+        good = self.notebook.record(rows, used, leaders, intervals)
+        self._unstudied += len(good)
+        self._good_share += (float(good.sum()) - len(good) * self._good_share) / (len(good) + 30)
 
     def study(self, discounted: Bools) -> bool:
         """Hold a lesson if one is due. Return whether there was one."""
@@ -122,21 +109,15 @@ class School:
         if self._unstudied < (self._length if is_lost else max(pause, _FIRST_LESSON)):
             return False
         if is_lost:  # the past is no guide any more
-            notes = self._notes
-            self._start_over()
-            self._notes = notes[-self._length // 4 :]
+            self.notebook.forget_past()
+            self.readings, self._unstudied, self._good_share = 0, self._length, 1.0
         before, self.readings = self.readings, self.readings + self._unstudied
-        self._unstudied = 0
-        whole, begun = self._new_stretches()
-        stretches = np.concatenate([self._stretches, whole])
-        stretches = np.concatenate([stretches[_most_varied(stretches)], begun])
+        self._unstudied, begun = 0, self.notebook.cut()
+        stretches = np.concatenate([self.notebook.stretches, begun])
         stretches['heard'] &= ~np.append(discounted, False).take(
             stretches['rows']['end'], mode='clip'
         )
-        if (
-            stretches['heard'].sum() <= 2 * self._geometry.dimensions * len(stretches)
-            or not stretches['heard'].any()
-        ):
+        if stretches['heard'].sum() <= 1.5 * self._geometry.dimensions * len(stretches):
             return False
 
         newer = np.argsort(np.argsort(-stretches['rows']['time'][:, -1], kind='stable'))
@@ -154,17 +135,12 @@ class School:
             )
             lesson = max(lesson, *fresh, key=lambda rival: rival.evidence)
         self.radio, self.is_primed = lesson.radio, True
-        self._stretches = lesson.stretches[: len(stretches) - len(begun)]
+        self.notebook.stretches = lesson.stretches[: len(stretches) - len(begun)]
         return True
 
     def _is_fourth(self) -> bool:
         self._lessons += 1
         return self._lessons % 4 == 1
-
-    def _start_over(self) -> None:
-        self._stretches = np.zeros(0, stretch_type(self._geometry.dimensions, self._length))
-        self.readings, self._unstudied, self._turn, self._good_share = 0, 0, 0, 1.0
-        self.forget_notes()
 
     def _guess(self, geometry: Geometry, readings: Floats, spare_links: int) -> None:
         typical = max(float(np.nanmedian(readings)), 1e-3)
@@ -181,45 +157,6 @@ class School:
         calibration = self.radio.calibration._replace(errors=errors)
         self.radio, self.is_primed = replace(self.radio, noise=noise, calibration=calibration), True
         self._syllabus = replace(self._syllabus, first=noise)
-
-    def _new_stretches(self) -> tuple[Stretches, Stretches]:
-        """Cut the notes into whole stretches, and those that have only begun."""
-        r, length, notes = self._geometry.dimensions, self._length, self._notes
-        rows, good = (np.concatenate([note[k][note[1]] for note in notes]) for k in (0, 2))
-        states = np.concatenate([np.repeat(note[3], note[1].sum(axis=1), axis=0) for note in notes])
-        order = np.lexsort((rows['time'], rows['target']))
-        rows, good, states = rows[order], good[order], states[order]
-        starts, counts = runs(rows['target'])
-        cuts = np.concatenate(
-            [np.arange(a, a + n, length) for a, n in zip(starts, counts, strict=True)]
-        )
-        lengths = np.diff(cuts, append=len(rows))
-        index, heard = padded(np.arange(len(rows)), cuts, lengths)
-        index, heard = (
-            np.pad(index, ((0, 0), (0, length - index.shape[1])), 'edge'),
-            np.arange(length) < lengths[:, None],
-        )
-
-        # What has only begun stays in the notes, unless other pupils are waiting.
-        is_whole = lengths == length
-        left = index[~is_whole][heard[~is_whole]]
-        self._notes = [
-            (rows[left, None], np.ones((len(left), 1), dtype=bool), good[left, None], states[left])
-        ]
-        if is_whole.mean() >= 0.5 and len(starts) > _MOST_PUPILS // 2:
-            self._turn += 1
-
-        stretches = np.zeros(len(cuts), self._stretches.dtype)
-        states, own = states[index], rows[index]
-        own['link'] = own['end']
-        own['value'] -= states[..., 2 * r] * (not self.radio.is_rssi)
-        ago = own['time'] - states[..., 2 * r + 1]
-        stretches['rows'], stretches['heard'], stretches['good'] = own, heard, good[index]
-        stretches['path'] = states[..., :r] + states[..., r : 2 * r] * ago[..., None]
-        stretches['interval'] = states[:, -1, -1]
-        stretches['tracked_agility'] = np.exp(states[..., -1 - r : -1]).mean(axis=1)
-        stretches['inflation'] = np.where(stretches['good'] > 0.5, 1.0, 1e6)
-        return stretches[is_whole], stretches[~is_whole & (lengths > r + 1)][-2 * _MOST_PUPILS :]
 
     def _fresh_starts(self, lesson: Lesson) -> list[Lesson]:
         """Return accounts that blame bad links, that trust them all, and that see a vast offset."""
@@ -261,17 +198,3 @@ class School:
                 start(max((0.2 * size) ** 2 / noise.variance, 1.0), 0.5, centred, float(excess))
             )
         return starts
-
-
-def _most_varied(stretches: Stretches) -> Bools:
-    """Choose the stretches to keep. Of two that are alike, the older goes."""
-    kept = np.ones(len(stretches), dtype=bool)
-    if len(stretches) <= _MOST_STRETCHES:
-        return kept
-    places = stretches['path'].mean(axis=1)
-    apart = np.linalg.norm(places[:, None] - places, axis=-1)
-    apart = apart + 0.1 * apart.mean() + 1e-9 + np.tri(len(places)) * 1e30
-    ages = np.arange(len(places), 0, -1)
-    while kept.sum() > _MOST_STRETCHES:
-        kept[np.where(kept, apart[:, kept].min(axis=1) / np.sqrt(ages), np.inf).argmin()] = False
-    return kept

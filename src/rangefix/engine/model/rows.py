@@ -32,12 +32,12 @@ def row_type(dimensions: int) -> np.dtype[Any]:
     )
 
 
-def padded(rows: Rows, starts: Ints, counts: Ints) -> tuple[Rows, Bools]:
+def padded(rows: Rows, starts: Ints, counts: Ints, width: int = 0) -> tuple[Rows, Bools]:
     """Lay out runs of `rows` one under another, and say which entries are not padding.
 
     A short run repeats its last row, so that the padding is harmless in any formula.
     """
-    ranks = np.arange(counts.max())
+    ranks = np.arange(width or counts.max())
     last = counts[:, None] - 1
     return rows.take(starts[:, None] + np.minimum(ranks, last)), ranks <= last
 

@@ -24,7 +24,7 @@ class Rivals:
         self.leaders: Ints = np.zeros(0, dtype=int)
         """Each target's likeliest track, or NOBODY."""
         self.contested: Bools = np.zeros(0, dtype=bool)
-        self._dimensions = dimensions
+        self._dimensions, self._serials = dimensions, 0
 
     def make_room(self, targets: int, links: int) -> None:
         if links > self.tracks['bad'].shape[1]:
@@ -67,6 +67,10 @@ class Rivals:
             self._settle()
 
     def add(self, tracks: Tracks) -> None:
+        if not len(tracks):
+            return
+        tracks['serial'] = self._serials + np.arange(len(tracks))
+        self._serials += len(tracks)
         self.tracks = np.concatenate([self.tracks, tracks])
         self._settle()
 

@@ -65,6 +65,7 @@ class Search(PerTarget):
     has_fitted: Bools
     """More links than a position needs have once agreed, with none against."""
     is_flat: Bools
+    was_near: Bools
     searched: Floats
     reasons: Texts
 
@@ -74,6 +75,7 @@ class Search(PerTarget):
             afresh=True,
             has_fitted=False,
             is_flat=False,
+            was_near=False,
             searched=-np.inf,
             reasons=np.array('waiting for a reading', dtype=object),
         )
@@ -157,6 +159,15 @@ class Search(PerTarget):
             if (is_new := is_new & (odds > _WORTH_A_TRACK)).any():
                 bad = 1 - radio.sensor.mixture.inlier_probability(snapshot.errors(positions, radio))
                 start = targets, positions, covariances, bad, odds, leaders, tracked
+                newcomers.append(self._started(is_new, start, snapshot, radio, radio.own_offset))
+
+        if radio.is_rssi:
+            # A place outside the anchors' circle differs from its inverse by little but a gain.
+            shrink = np.minimum(self._geometry.size**2 / ((ours**2).sum(axis=1) + 1e-18), 1.0)
+            inverses, spreads = ours * shrink[:, None], leaders['covariance'][:, :r, :r]
+            if (is_new := tracked & self._are_elsewhere(targets, inverses, spreads / 4)).any():
+                odds = np.clip(fit(inverses) - our_fit, _WORTH_A_TRACK, -0.1)
+                start = targets, inverses, spreads, 0.0 * live, odds, leaders, tracked
                 newcomers.append(self._started(is_new, start, snapshot, radio, radio.own_offset))
 
         self.has_fitted[targets] |= tracked & (live.sum(axis=1) > r + 1) & ~found.corrupted
@@ -287,9 +298,11 @@ class Search(PerTarget):
         )
         stride = np.abs((tracks['mean'][:, r : 2 * r] * normals).sum(axis=1))
         heights = np.abs(mirror.heights(tracks['mean'][:, :r]))
-        near = (heights > sigmas) & (heights < 3 * sigmas + stride * self._links.interval[targets])
-        if (near := near & (mirror.thickness < _FLAT)).any():
-            images = mirror.reflect(tracks)[near]
+        is_near = heights < 3 * sigmas + stride * self._links.interval[targets]
+        leaving = (heights > sigmas) & (is_near | self.was_near[targets])
+        self.was_near[targets] = is_near
+        if (leaving := leaving & (mirror.thickness < _FLAT)).any():
+            images = mirror.reflect(tracks)[leaving]
             images['odds'] = -0.1
             rivals.add(images)
 

@@ -24,9 +24,11 @@ Tracks = NDArray[Any]
 
 _MOST_PASSES = 6
 _FIRST_BAD = 0.05
-import os
+_GROSS_SIGMAS = 5.0
 
-_HOMING = float(os.environ.get('H', 1))
+_HOMING_ROUNDS = 6.0
+_HOME_SPEED = 0.03
+"""As a share of the anchors' spread, in a round."""
 _LINK_MEMORY = 16  # readings
 _RESOLUTION = 0.02
 """Motion is measured against the noise, or this share of the distance if that is less."""
@@ -40,6 +42,7 @@ def track_type(dimensions: int, links: int) -> np.dtype[Any]:
     return np.dtype(
         [
             ('target', int),
+            ('serial', int),
             ('odds', float),  # as a log, against the target's likeliest track
             ('time', float),
             ('age', float),  # in rounds
@@ -124,6 +127,14 @@ def coasted(tracks: Tracks, times: Floats | float) -> tuple[Floats, Floats]:
     )
 
 
+def places_at(tracks: Tracks, rows: Rows) -> Floats:
+    """Return where the tracks were at the times of their (n, M) recent rows."""
+    r, mean = tracks['ladder'].shape[1], tracks['mean'][:, None]
+    return (
+        mean[..., :r] + mean[..., r : 2 * r] * (rows['time'] - tracks['time'][:, None])[..., None]
+    )
+
+
 def lasting_errors(tracks: Tracks, radio: Radio) -> Floats:
     """Return each link's lasting error, in standard deviations of a good reading."""
     return tracks['mean'][:, 2 * tracks['ladder'].shape[1] + 1 :] * radio.noise.lasting_share**0.5
@@ -132,7 +143,7 @@ def lasting_errors(tracks: Tracks, radio: Radio) -> Floats:
 def suspicions(tracks: Tracks, radio: Radio) -> tuple[Floats, Floats]:
     """Return the chance that each link is grossly wrong, at once or by degrees, and how many σ."""
     sizes = lasting_errors(tracks, radio)
-    return np.maximum(tracks['bad'], np.minimum(sizes - 3.0, 1.0)), np.maximum(
+    return np.maximum(tracks['bad'], np.minimum(sizes - _GROSS_SIGMAS, 1.0)), np.maximum(
         tracks['excess'], sizes
     )
 
@@ -175,7 +186,9 @@ def advance(
     swollen = 1 + swelling(lasting_errors(tracks, radio)) / radio.noise.lasting_share
     renewed *= swollen[each, rows['link']][..., None]
     if radio.is_rssi:
-        _draw_home(tracks, rounds / radio.noise.lifetime)
+        _draw_home(
+            tracks, rounds / _HOMING_ROUNDS if switching else np.ones(len(rounds)), intervals
+        )
         rows = rows.copy()  # an uncertain position keeps off the logarithm's pole
         rows['drop_squared'] += np.einsum('nii->n', tracks['covariance'][:, :r, :r])[:, None] / r
     span = Span(
@@ -252,17 +265,18 @@ def _switch_modes(tracks: Tracks, rounds: Floats, units: Floats) -> Floats:
     return chances
 
 
-def _draw_home(tracks: Tracks, weights: Floats) -> None:
-    """RSSI says less the further out a target is, so only a prior brings back a track that strays.
-
-    It is renewed as fast as the lasting errors are, against which it is weighed.
-    """
+def _draw_home(tracks: Tracks, weights: Floats, intervals: Floats) -> None:
+    """RSSI says little far out, and little of speed, so a prior on both keeps a track in bounds."""
     r, covariances = tracks['ladder'].shape[1], tracks['covariances']
-    variances = (tracks['roaming'] ** 2 + 1e-12) / r / np.clip(_HOMING * weights, 1e-9, 1.0)
-    totals = covariances[..., :r, :r] + variances[:, None, None, None] * np.eye(r)
-    gains = np.linalg.solve(totals, covariances[..., :r, :])
-    tracks['means'] -= (tracks['means'][..., None, :r] @ gains)[..., 0, :]
-    covariances -= covariances[..., :r] @ gains
+    moving = slice(2 * r)
+    spreads = (tracks['roaming'] + 1e-6)[:, None] * np.ones(2 * r) / r**0.5
+    spreads[:, r:] *= (_HOME_SPEED / intervals)[:, None]
+    weights = np.clip(weights, 1e-9, 1.0)
+    priors = (spreads**2 / weights[:, None])[:, None, None] * np.eye(2 * r)
+    gains = np.linalg.solve(covariances[..., moving, moving] + priors, covariances[..., moving, :])
+    tracks['means'] -= (tracks['means'][..., None, moving] @ gains)[..., 0, :]
+    covariances -= covariances[..., moving] @ gains
+    tracks['odds'] -= weights * ((tracks['mean'][:, :r] / spreads[:, :r]) ** 2).sum(axis=1) / 2
 
 
 def _correct(

@@ -57,13 +57,15 @@ class Tracker:
     def keep(self, kept: Bools) -> None:
         for table in self.links, self.rivals, self.search:
             table.keep(kept)
-        self.school.forget_notes()
+        self.school.notebook.forget_notes()
 
     def take_over(self, old: 'Tracker') -> None:
         """Continue the tracks of `old`."""
         self.search.grow_to(len(old.search))
         if old.geometry.dimensions == (r := self.geometry.dimensions):
-            self.rivals.tracks = tracks = old.rivals.tracks
+            self.rivals.make_room(len(old.search), old.links.width)
+            self.rivals.add(old.rivals.tracks)
+            tracks = self.rivals.tracks
             shift = old.geometry.centre - self.geometry.centre
             tracks['mean'][:, :r] += shift
             tracks['means'][..., :r] += shift
@@ -107,8 +109,8 @@ class Tracker:
         self.search.attend(targets, times, live, school.prime)
 
         # Learn from the past again, now that there is more of it.
-        stride, phase = school.pupils(len(links))
-        pupils = (rivals.leaders[targets] != NOBODY) & (targets % stride == phase)
+        pupils = school.notebook.are_pupils(targets, len(links))
+        pupils &= rivals.leaders[targets] != NOBODY
         if pupils.any():
             school.record(rows[pupils], used[pupils], rivals.of(targets[pupils]), intervals[pupils])
             before = school.radio
