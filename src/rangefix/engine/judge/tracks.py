@@ -132,13 +132,12 @@ class Judge:
                 :, None, None
             ] * np.eye(r)
             doubts[is_unfit] = 2
-        usual = leaders['usually_good'] * in_use
-        doubts[(usual.max(axis=1) < 0.75) & (usual.sum(axis=1) > 0.3 * in_use.sum(axis=1))] = 4
         if (
             not radio.is_rssi
             and radio.noise.variance > (_WORST_NOISE * self._geometry.size) ** 2 > 0
         ):
             doubts[:] = 3
+        doubts[links.habits.shared[targets]] = 4
 
         covariances = _well_conditioned(covariances)
         estimates.positions[targets], estimates.velocities[targets] = (
@@ -193,7 +192,9 @@ class Judge:
         sizes = bad * excess + (1 - bad) * np.minimum(excess, 2.0)
         estimates.scores[targets] = (sizes * judged).max(axis=1)
         doubted = judged & (bad > _DOUBTING_ODDS) & (excess > _DOUBTING_SIGMAS)
-        stuck = recent & ~usable & links.stuck[targets] if links.repeats.any() else False
+        stuck = (
+            recent & ~usable & links.habits.stuck[targets] if links.habits.repeats.any() else False
+        )
         if not (doubted | stuck).any():
             return
 

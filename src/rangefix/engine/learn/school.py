@@ -26,7 +26,7 @@ _FIRST_LESSON, _LESSON_GROWTH, _LONGEST_PAUSE = 12, 1.5, 10
 """In readings; and at last in stretches."""
 _RECENT_STRETCHES = 16.0
 _ROUNDS, _FRESH_ROUNDS = 4, 10
-_MOSTLY_GOOD, _HOPELESS_SHARE = 0.8, 0.4
+_MOSTLY_GOOD, _HOPELESS_SHARE = 0.8, 0.55
 _SPARE_LINKS_TO_TRUST, _SPARE_LINKS_FOR_UNITS = 20, 60
 _USUAL_NOISE, _SUSPICIOUS_NOISE = 0.005, 0.03
 """As shares of the layout's size."""
@@ -104,7 +104,7 @@ class School:
 
     def study(self, discounted: Bools) -> bool:
         """Hold a lesson if one is due. Return whether there was one."""
-        is_lost = self._good_share < _HOPELESS_SHARE and self.readings > 4 * self._length
+        is_lost = self._good_share < _HOPELESS_SHARE and self.readings > 2 * self._length
         pause = min((_LESSON_GROWTH - 1) * self.readings, _LONGEST_PAUSE * self._length)
         if self._unstudied < (self._length if is_lost else max(pause, _FIRST_LESSON)):
             return False

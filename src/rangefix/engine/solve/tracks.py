@@ -29,7 +29,6 @@ _GROSS_SIGMAS = 5.0
 _HOMING_ROUNDS = 6.0
 _HOME_SPEED = 0.03
 """As a share of the anchors' spread, in a round."""
-_LINK_MEMORY = 16  # readings
 _RESOLUTION = 0.02
 """Motion is measured against the noise, or this share of the distance if that is less."""
 _FURTHEST_STRAY = 2.0
@@ -63,7 +62,6 @@ def track_type(dimensions: int, links: int) -> np.dtype[Any]:
             ('foreseen_variance', float),
             ('bad', float, (links,)),  # the chance that each link is in a spell of gross errors
             ('good', float, (links,)),  # the chance that its latest reading fitted
-            ('usually_good', float, (links,)),
             ('excess', float, (links,)),  # the recent size of its errors, in standard deviations
         ]
     )
@@ -72,7 +70,7 @@ def track_type(dimensions: int, links: int) -> np.dtype[Any]:
 def blank_tracks(count: int, dimensions: int, links: int) -> Tracks:
     tracks = np.zeros(count, track_type(dimensions, links))
     tracks['weights'] = motion.entry_shares(dimensions)
-    tracks['bad'], tracks['good'], tracks['usually_good'] = _FIRST_BAD, 1.0, 1.0
+    tracks['bad'], tracks['good'] = _FIRST_BAD, 1.0
     errors = np.arange(2 * dimensions + 1, 2 * dimensions + 1 + links)
     tracks['covariances'][..., errors, errors] = tracks['covariance'][..., errors, errors] = 1.0
     return tracks
@@ -354,7 +352,6 @@ def _record_links(tracks: Tracks, fit: Fit, own_link: Bools) -> None:
     good, bad, size = (verdicts.swapaxes(1, 2) @ own_link).swapaxes(0, 1) / np.maximum(counts, 1)
     is_heard, before = counts > 0, tracks['excess']
     np.copyto(tracks['good'], good, where=is_heard)
-    tracks['usually_good'] += (good - tracks['usually_good']) * counts / (counts + _LINK_MEMORY)
     np.copyto(tracks['bad'], bad, where=is_heard)
     size = np.maximum(size, 0.5)
     np.copyto(before, np.sqrt(np.where(before > 0, before, size) * size), where=is_heard)

@@ -4,6 +4,7 @@ import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.model.rows import Rows, row_type
+from rangefix.engine.stream.habits import Habits
 from rangefix.engine.stream.per_target import PerTarget
 from rangefix.engine.stream.readings import NOBODY, renumbered
 
@@ -12,7 +13,6 @@ _SHORTEST_WINDOW_S = 1.0  # networks deliver in bursts, however fast the radios 
 _FIRST_INTERVAL_S = 4.0  # a guess, until one link has been heard twice
 _INTERVAL_MEMORY = 40
 _MOST_NEIGHBOURS = 6
-_STUCK_LOG_ODDS = 14.0
 
 
 class Links(PerTarget):
@@ -26,25 +26,20 @@ class Links(PerTarget):
     """(n,) the length of a round: the usual time between two readings of one link."""
     intervals_seen: Floats
     first_heard: Floats
-    repeats: Floats
-    """How many readings in a row have equalled the one before."""
-    was_stuck: Bools
-    repeat_share: Floats
-    """(n,) how often that happens on the target's links."""
 
-    def __init__(self, dimensions: int, anchor_count: int, fixed_window: float | None):
+    def __init__(
+        self, dimensions: int, anchor_count: int, fixed_window: float | None, are_ranges: bool
+    ):
         super().__init__(
             latest=np.zeros(0, row_type(dimensions)),
             heard=np.zeros(0),
             ends=np.zeros(0, dtype=int),
-            repeats=np.zeros(0),
-            was_stuck=np.zeros(0, dtype=bool),
-            repeat_share=0.5,
             interval=_FIRST_INTERVAL_S,
             intervals_seen=0.0,
             first_heard=np.inf,
         )
         self.anchor_count, self.fixed_window = anchor_count, fixed_window
+        self.habits, self._are_ranges = Habits(), are_ranges
         self._nothing = np.zeros(1, row_type(dimensions))
         self._nothing['time'] = -np.inf
 
@@ -64,20 +59,9 @@ class Links(PerTarget):
         """How long a target must be sound before it is cleared."""
         return np.minimum(self.window / 2, 2 * _ROUNDS_IN_WINDOW * self.interval)
 
-    @property
-    def stuck(self) -> Bools:
-        """Which links repeat themselves far more than the others' luck explains."""
-        return (
-            self.repeats * np.log(np.maximum(self.repeat_share, 0.02))[:, None] < -_STUCK_LOG_ODDS
-        )
-
-    def newly_stuck(self) -> list[tuple[int, int]]:
-        """Return the targets and far ends of the links that have stuck for the first time."""
-        if not self.repeats.any():
-            return []
-        targets, links = np.nonzero(self.stuck & ~self.was_stuck)
-        self.was_stuck[targets, links] = True
-        return list(zip(targets.tolist(), self.ends[targets, links].tolist(), strict=True))
+    def grow_to(self, count: int) -> None:
+        super().grow_to(count)
+        self.habits.grow_to(count)
 
     def live(self, time: float, windows: float = 1.0) -> Bools:
         """Say which links were heard within so many windows of `time`."""
@@ -114,18 +98,18 @@ class Links(PerTarget):
         return changed
 
     def note(self, rows: Rows, time: float) -> None:
-        """Learn each target's rhythm from new rows, and which of its links repeat themselves."""
+        """Learn each target's rhythm and its links' habits from new rows."""
         rows = rows[np.lexsort((rows['time'], rows['link'], rows['target']))]
-        link, times, values = (rows['target'], rows['link']), rows['time'], rows['value']
+        link, times = (rows['target'], rows['link']), rows['time']
         follows = (link[0][1:] == link[0][:-1]) & (link[1][1:] == link[1][:-1])
-        before, last_values = self.heard[link], self.latest['value'][link]
+        before = self.heard[link]
         if follows.any():
             before[1:][follows] = np.maximum(times[:-1], before[1:])[follows]
-            last_values[1:][follows] = values[:-1][follows]
         np.maximum.at(self.heard, link, times)
 
         counted = (times > before) & (before > -np.inf)
-        self._count_repeats(link, counted & (values == last_values))
+        if self._are_ranges:
+            self.habits.note(link, rows['value'], follows, counted)
         target, gaps = link[0][counted], (times - before)[counted]
         # An outage says nothing about how often the target sends.
         usual = np.where(self.intervals_seen[target] > 0, self.interval[target], np.inf)
@@ -150,6 +134,7 @@ class Links(PerTarget):
 
     def keep(self, kept: Bools) -> None:
         super().keep(kept)
+        self.habits.keep(kept)
         anchors, neighbours = self.anchor_count, self.ends >= self.anchor_count
         numbers = renumbered(self.ends[neighbours] - anchors, kept)
         self.ends[neighbours] = np.where(numbers == NOBODY, NOBODY, numbers + anchors)
@@ -157,22 +142,8 @@ class Links(PerTarget):
         self.heard[self.ends == NOBODY] = self.latest['time'][self.ends == NOBODY] = -np.inf
 
     def _add_column(self) -> None:
-        self.widen(latest=self._nothing, heard=-np.inf, ends=NOBODY, repeats=0.0, was_stuck=False)
-
-    def _count_repeats(self, link: tuple[Ints, Ints], is_repeat: Bools) -> None:
-        # A run counts towards the target's habit only by its start, unless all its links have one.
-        if not is_repeat.any():
-            self.repeats[link] = 0.0
-            self.repeat_share[link[0]] *= 0.9
-            return
-        np.add.at(self.repeats, link, 1.0)
-        self.repeats[link[0][~is_repeat], link[1][~is_repeat]] = 0.0
-        longest = self.repeats.max(axis=1)[link[0]]
-        is_alone = (self.repeats >= self.repeats.max(axis=1, keepdims=True) / 2).sum(axis=1) == 1
-        tells = ~(is_alone[link[0]] & (self.repeats[link] == longest) & (longest > 1))
-        counts = np.bincount(link[0], tells, len(self))
-        surplus = np.bincount(link[0], is_repeat & tells, len(self)) - counts * self.repeat_share
-        self.repeat_share += surplus / (counts + 10)
+        self.widen(latest=self._nothing, heard=-np.inf, ends=NOBODY)
+        self.habits.add_column()
 
     def _is_crowded(self, target: int, busy: Bools) -> bool:
         return int((busy & (self.ends[target] >= self.anchor_count)).sum()) >= _MOST_NEIGHBOURS

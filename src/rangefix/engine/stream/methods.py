@@ -13,6 +13,7 @@ from rangefix.engine.learn.school import School
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio, rssi_model_or_default
 from rangefix.engine.stream.estimates import Estimates
+from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY, Readings
 from rangefix.engine.stream.tracker import Tracker
 from rangefix.engine.stream.window_method import WindowMethod
@@ -48,12 +49,8 @@ class Methods:
         for is_rssi, method in sorted(self._by_kind.items()):
             found = method.step(readings[readings.is_rssi == is_rssi], target_count, time)
             estimates = found if estimates is None else estimates.filled_from(found)
-            for target, end in [] if is_rssi else method.links.newly_stuck():
-                _log.warning(
-                    'the range between %r and %r repeats itself exactly: dropping it as stuck',
-                    target_ids[target],
-                    [*self._anchors.ids, *target_ids][end],
-                )
+            if isinstance(method, Tracker) and method.links.habits.repeats.any():
+                self._name_stuck(method.links, target_ids)
         return estimates or Estimates.blank(
             target_count, self._geometry.dimensions, np.zeros(target_count)
         )
@@ -93,6 +90,14 @@ class Methods:
         kind = Tracker if settings.method == 'robust' else WindowMethod
         self._by_kind[is_rssi] = method = kind(self._geometry, school, settings)
         return method
+
+    def _name_stuck(self, links: Links, target_ids: Sequence[str]) -> None:
+        for target, link in zip(*links.habits.newly_stuck(), strict=True):
+            _log.warning(
+                'the range between %r and %r repeats itself exactly: dropping it as stuck',
+                target_ids[target],
+                [*self._anchors.ids, *target_ids][links.ends[target, link]],
+            )
 
     def _without_target_offsets(self, readings: Readings, target_ids: Sequence[str]) -> Readings:
         model = self._first_model.rssi

@@ -52,7 +52,9 @@ class Rhythms(PerTarget):
 
     def asleep(self, time: float, last_fix: float) -> Bools:
         """Say which targets are between reports, and have had a fix since their last."""
-        is_once = (self.last_heard < self.woke + _ONE_REPORT_S) & (time > self.woke + _ONE_REPORT_S)
+        is_once = self.last_heard + _ONE_REPORT_S < np.minimum(
+            time, self.woke + 1.5 * _ONE_REPORT_S
+        )
         return ((self.sleep > 0) | is_once) & (self.last_heard <= last_fix)
 
     def expired(self, time: float, expiry: float, ids: Sequence[str]) -> Bools:

@@ -35,7 +35,9 @@ class Tracker:
 
     def __init__(self, geometry: Geometry, school: School, settings: Settings):
         self.geometry = geometry
-        self.links = Links(geometry.dimensions, len(geometry.anchors), settings.window)
+        self.links = Links(
+            geometry.dimensions, len(geometry.anchors), settings.window, not school.radio.is_rssi
+        )
         self.rivals = Rivals(geometry.dimensions)
         self.school = school
         self.search = Search(geometry, self.links, self.rivals)
@@ -110,7 +112,7 @@ class Tracker:
 
         # Learn from the past again, now that there is more of it.
         pupils = school.notebook.are_pupils(targets, len(links))
-        pupils &= rivals.leaders[targets] != NOBODY
+        pupils &= (rivals.leaders[targets] != NOBODY) & ~links.habits.shared[targets]
         if pupils.any():
             school.record(rows[pupils], used[pupils], rivals.of(targets[pupils]), intervals[pupils])
             before = school.radio
@@ -147,8 +149,8 @@ class Tracker:
             usable &= ~np.append(self.watch.discounted, False).take(
                 self.links.ends[targets], mode='clip'
             )
-        if not self.school.radio.is_rssi and self.links.repeats.any():
-            usable &= ~self.links.stuck[targets]
+        if self.links.habits.repeats.any():
+            usable &= ~self.links.habits.stuck[targets]
         return usable
 
     def _neighbour_rows(self, readings: Readings, time: float) -> Rows:

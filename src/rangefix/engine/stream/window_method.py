@@ -18,7 +18,7 @@ class WindowMethod:
 
     def __init__(self, geometry: Geometry, school: School, settings: Settings):
         self.school = school
-        self.links = Links(geometry.dimensions, len(geometry.anchors), settings.window)
+        self.links = Links(geometry.dimensions, len(geometry.anchors), settings.window, False)
         self._rows: Rows = np.zeros(0, row_type(geometry.dimensions))
         self._geometry, self._method = geometry, settings.method
 
