@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rangefix.arrays import Floats
+from rangefix.arrays import Bools, Floats
 from rangefix.engine.model import faults
 from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE, Calibration, averaged
 from rangefix.engine.model.motion import wander
 from rangefix.engine.model.radio import Noise, Radio
-from rangefix.engine.model.rows import row_type
+from rangefix.engine.model.rows import distances_to, row_type
 from rangefix.engine.solve.span import Fit, Span, fit_span
 
 Stretches = NDArray[Any]
@@ -31,6 +31,7 @@ _AGILITY_SPREAD = 3.0
 _SHARES_WEIGHT = 40.0
 _WIDEST_PRIOR_SIGMAS = 1e3
 _SETTLED = 0.15
+_FAR_TOO_LONG, _MINORITY = 8.0, 0.36
 
 
 @cache
@@ -83,6 +84,16 @@ class Lesson:
     @property
     def good_share(self) -> float:
         return float(self.stretches['good'][self.stretches['heard']].mean())
+
+    @property
+    def obstructed(self) -> Bools:
+        """Which readings are far too long, while most others in their stretch fit."""
+        rows, heard, sensor = self.stretches['rows'], self.stretches['heard'], self.radio.sensor
+        distances = distances_to(rows, self.stretches['path'])
+        errors = rows['value'] - self.radio.biases(rows['end']) - sensor.expected(distances)
+        sizes = self.radio.sign * errors / sensor.sigma(distances) * heard
+        misfits = (np.abs(sizes) > 3).sum(axis=1) / np.maximum(heard.sum(axis=1), 1)
+        return (sizes > _FAR_TOO_LONG) & (misfits < _MINORITY)[:, None]
 
     def _round(self, syllabus: Syllabus, recency: Floats) -> 'Lesson':
         radio, stretches = self.radio, self.stretches.copy()
@@ -153,8 +164,7 @@ def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weig
     count, length, r = path.shape
     lags = rows['time'] - rows['time'][:, :1]
     durations = lags.max(axis=1) + stretches['interval']
-    squares = ((path - rows['place']) ** 2).sum(axis=-1) + rows['drop_squared']
-    distances = np.sqrt(squares) + 1e-9
+    distances = distances_to(rows, path)
     sigmas = radio.sensor.sigma(distances)
     metres = (sigmas / np.abs(radio.sensor.slope(distances))).mean(axis=1)
     widths = np.minimum(distances.mean(axis=1), _WIDEST_PRIOR_SIGMAS * metres)

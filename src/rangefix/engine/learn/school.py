@@ -159,15 +159,17 @@ class School:
         self._syllabus = replace(self._syllabus, first=noise)
 
     def _fresh_starts(self, lesson: Lesson) -> list[Lesson]:
-        """Return accounts that blame bad links, that trust them all, and that see a vast offset."""
+        """Return accounts that blame bad links, that trust most, and that see a vast offset."""
         radio, noise = lesson.radio, lesson.radio.noise
         nominal = Calibration.nominal(len(radio.anchor_ids))
+
+        blocked = lesson.obstructed
 
         def start(
             factor: float, lasting_share: float, stretches: Stretches, offset: float = 0.0
         ) -> Lesson:
             stretches = stretches.copy()
-            stretches['good'] = stretches['inflation'] = 1.0
+            stretches['good'], stretches['inflation'] = ~blocked, np.where(blocked, 1e6, 1.0)
             stretches['excess'] = stretches['swelling'] = 0.0
             stretches['boost'] = np.maximum(stretches['boost'], 0.0) + 2
             level = Noise(

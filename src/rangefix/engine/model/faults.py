@@ -74,6 +74,7 @@ def weigh(
     excesses = ((gains * means).sum(axis=0) + least * errors) / gain
     # An obstruction that lasts is one surprise, however often it is read.
     foreseen = bad * (kinds[2] + kinds[3]) * np.exp(-0.5 - _COST_OF_STAYING_BAD)
+    foreseen *= np.where(errors > 0, 1.0, 1 - _WILD_AND_LONG)
     return Weighed(
         Weights(np.maximum(1 / gain - doubts, white), excesses),
         kinds,

@@ -32,6 +32,11 @@ def row_type(dimensions: int) -> np.dtype[Any]:
     )
 
 
+def distances_to(rows: Rows, positions: Floats) -> Floats:
+    """Return how far each row's far end is from the position that goes with it; never quite 0."""
+    return np.sqrt(((positions - rows['place']) ** 2).sum(axis=-1) + rows['drop_squared'] + 1e-18)
+
+
 def padded(rows: Rows, starts: Ints, counts: Ints, width: int = 0) -> tuple[Rows, Bools]:
     """Lay out runs of `rows` one under another, and say which entries are not padding.
 

@@ -64,14 +64,10 @@ class Lags:
             self._next_hearing = time + SAMPLE_S
             self._hear(fixes)
         settled = rows[np.arange(len(rows))]
-        speeds = {fix.target: math.hypot(*fix.velocity) for fix in fixes}
         for row in np.flatnonzero(rows.doubt):
             lag, doubt = self._lags.get(str(rows.anchor[row])), rows.doubt[row]
             if lag and lag.is_clock == (doubt > 0):
                 settled.time[row] += doubt
-            elif lag and lag.is_clock is None:  # it may be off by as much as the target has moved
-                moved = speeds.get(str(rows.target[row]), 0.0) * abs(doubt)
-                settled.sigma[row] = np.fmax(settled.sigma[row], moved / 2)
         settled.doubt[:] = 0.0
         return settled
 
