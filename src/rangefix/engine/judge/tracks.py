@@ -154,7 +154,7 @@ class Judge:
     def _admit_rivals(
         self, targets: Ints, positions: Floats, covariances: Floats, radii: Floats, time: float
     ) -> Bools:
-        """Widen the covariances and radii to the rivals, and say which targets have a serious one."""
+        """Widen covariances and radii to the rivals, and say which targets have a serious one."""
         r, (tracks, which) = positions.shape[1], self._plausible_rivals(targets)
         states, theirs = coasted(tracks, time)
         gaps = states[:, :r] - positions[which]
@@ -214,7 +214,7 @@ class Judge:
 
 
 def _calibration_doubt(tracks: Tracks, ends: Ints, radio: Radio) -> Floats:
-    """Return the covariance of position and velocity that the doubt about the calibration causes."""
+    """Return the covariance of position and velocity that doubt about the calibration causes."""
     root = radio.calibration_root
     shifts = (
         tracks['sensitivity'][:, : 2 * tracks['ladder'].shape[1]]

@@ -279,7 +279,7 @@ def _scored(
     syllabus: Syllabus,
     typical: float,
 ) -> tuple[Noise, Floats, float, float]:
-    """Return a better noise and agilities, the log of the old noise's prior, and the step's size."""
+    """Return a better noise and agilities, the old noise's log prior, and the step's size."""
     noise, r = radio.noise, span.agilities.shape[-1]
     heard, distances = span.heard, fit.distances[:, 0]
     own = radio.sensor.sigma(distances) ** 2

@@ -307,8 +307,8 @@ def _correct(
     cross[..., place] += agile * motion.wander(span.lags, end)[:, None, :, None]
     cross[..., speed] += agile * (span.lags**2 / 2)[:, None, :, None]
     cross[..., errors] *= kept[..., None, None]
-    renewed = own_link * np.exp(rate * (span.lags - end))[..., None]
-    renewed = renewed - span.remembered * kept[..., None]
+    fading = np.exp(rate * (span.lags - end))[..., None]
+    renewed = np.where(own_link, fading, 0.0) - span.remembered * kept[..., None]
     cross[..., errors] += fit.lasting[..., None] * (renewed * swollen[:, None])[:, None]
 
     whitened = fit.whitener @ cross

@@ -61,7 +61,7 @@ class Rhythms(PerTarget):
         """Say which targets to forget. Only their rhythm is kept, should they come back."""
         patience = _SLEEPS_TO_EXPIRE * self.sleep * isinstance(expiry, Unpinned)
         gone = self.last_heard < time - np.maximum(patience, expiry)
-        for row in np.flatnonzero(gone):
+        for row in np.flatnonzero(gone).tolist():
             self._departed[ids[row]] = self.last_heard[row], self.woke[row], self.sleep[row]
             if len(self._departed) > _MOST_DEPARTED:
                 del self._departed[next(iter(self._departed))]
