@@ -9,7 +9,7 @@ from rangefix.engine.model.radio import Radio
 from rangefix.engine.solve.rivals import PLAUSIBLE, Rivals, separations
 from rangefix.engine.solve.snapshot.batched import damped_inverse
 from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer, protection_radii
-from rangefix.engine.solve.tracks import Tracks, coasted, entries, suspicions
+from rangefix.engine.solve.tracks import Tracks, coasted, entries, lasting_errors, suspicions
 from rangefix.engine.stream.estimates import NOT_HEARD, Estimates
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY
@@ -24,6 +24,7 @@ _LONGEST_COAST_S = 20.0  # at least: so long a wave or a passing hull may hide a
 _MARGIN = 1.2
 """On the variance: no real motion is quite any mode's, which a track cannot see."""
 _READINGS_TO_TRUST = 20.0
+_ROUGHEST = 3.0
 _RIVAL_SIGMAS, _RIVAL_SHARE = 3.0, 0.05
 _PROTECTION_SIGMAS = 5.0
 _WORST_NOISE = 0.2
@@ -108,6 +109,7 @@ class Judge:
         r, radio, links = self._geometry.dimensions, school.radio, self._links
         states, covariances = coasted(leaders, time)
         covariances *= _MARGIN + _READINGS_TO_TRUST / (school.readings + _READINGS_TO_TRUST)
+        covariances *= _roughness(leaders, in_use, radio)[:, None, None]
         covariances += _calibration_doubt(leaders, links.ends[targets], radio)
         positions, own = states[:, :r], covariances[:, :r, :r]
 
@@ -211,6 +213,13 @@ class Judge:
             targets[rows].tolist(), links.ends[targets[rows], columns].tolist(), strict=True
         ):
             estimates.rejected[target] += (end,)
+
+
+def _roughness(tracks: Tracks, in_use: Bools, radio: Radio) -> Floats:
+    """Where the lasting errors that show are large, so are those that hide in the position."""
+    squares = np.minimum(lasting_errors(tracks, radio) ** 2, _ROUGHEST**2) * in_use
+    spare = np.maximum(in_use.sum(axis=1) - tracks['ladder'].shape[1], 0) + 1
+    return np.maximum(squares.sum(axis=1) / spare + 1 - radio.noise.lasting_share, 1.0)
 
 
 def _calibration_doubt(tracks: Tracks, ends: Ints, radio: Radio) -> Floats:

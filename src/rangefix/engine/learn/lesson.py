@@ -30,6 +30,8 @@ _USUAL_GROWTH = -2.5
 _AGILITY_SPREAD = 3.0
 _SHARES_WEIGHT = 40.0
 _WIDEST_PRIOR_SIGMAS = 1e3
+_MOST_LASTING = 0.03
+"""As a share of the distance. Beyond it, ranges err only one way, and are obstructed."""
 _SETTLED = 0.15
 _FAR_TOO_LONG, _MINORITY = 8.0, 0.36
 
@@ -325,7 +327,7 @@ def _scored(
     off = now - _parameters(syllabus.first, typical)
     step = np.linalg.solve(total + weights + 0.5 * np.eye(4), pull - weights @ off)
     urge -= coupling @ step / stiffness
-    after = _noise(now + _as_log(step), typical, syllabus, has_growth=not radio.is_rssi)
+    after = _noise(now + _as_log(step), typical, syllabus, is_range=not radio.is_rssi)
     moved = np.abs(_parameters(after, typical) - now)
     size = max(moved[0] * (1 - noise.lasting_share), moved[1] * max(noise.lasting_share, 0.2))
     return after, stretches['boost'] + _as_log(urge), float(-off @ weights @ off / 2), float(size)
@@ -343,11 +345,13 @@ def _parameters(noise: Noise, typical: float) -> Floats:
     return np.log([total * (1 - share), total * share, noise.lifetime, odds])
 
 
-def _noise(parameters: Floats, typical: float, syllabus: Syllabus, has_growth: bool) -> Noise:
+def _noise(parameters: Floats, typical: float, syllabus: Syllabus, is_range: bool) -> Noise:
     white, lasting, lifetime, odds = np.exp(parameters).tolist()
+    if is_range:
+        lasting = min(lasting, (_MOST_LASTING * typical) ** 2)
     total, odds = (
         max(white + lasting, syllabus.least_noise**2),
-        min(max(odds, 1e-4), 1e3) * has_growth,
+        min(max(odds, 1e-4), 1e3) * is_range,
     )
     if syllabus.pinned_noise:
         total, odds = syllabus.pinned_noise**2, 0.0

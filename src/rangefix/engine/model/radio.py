@@ -108,9 +108,9 @@ class Radio:
         # Biases that are large beside the ranges are obstructions or misplaced anchors instead.
         bias = min(sigma, 0.02 * distance)
         return (
-            {0.1 * min(sigma / distance, 0.01): 0.8, 0.04: 0.2},
-            {0.1 * sigma: 0.65, 2 * bias: 0.3, 8 * bias: 0.05, 0.5 * distance: 1e-5},
-            {0.05 * bias: 0.5, 0.5 * bias: 0.35, 2 * bias: 0.15},
+            {0.1 * min(sigma / distance, 0.01): 0.7, 0.04: 0.3},
+            {0.1 * sigma: 0.5, 2 * bias: 0.35, 8 * bias: 0.15, 0.5 * distance: 1e-5},
+            {0.05 * bias: 0.35, 0.5 * bias: 0.4, 2 * bias: 0.25},
         )
 
     def model_with(self, others: Model) -> Model:
