@@ -17,7 +17,7 @@ from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows
 from rangefix.engine.solve.rivals import Rivals
-from rangefix.engine.solve.tracks import suspicions
+from rangefix.engine.solve.tracks import places_at, suspicions
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY
 
@@ -82,8 +82,11 @@ class AnchorWatch:
             self._sightings[anchor],
         )
         tracks = self._rivals.of(rows['target'])
-        mean, ago = tracks['mean'], rows['time'] - tracks['time']
-        places = mean[:, :r] + mean[:, r : 2 * r] * ago[:, None]
+        # As if the anchor stood still, so that one that moves shows how far its reports are off.
+        places = (
+            places_at(tracks, rows[:, None])[:, 0] + self._geometry.anchors[anchor] - rows['place']
+        )
+        mean = tracks['mean']
         readings = (
             rows['value'] - self._radio.biases(rows['end']) - self._radio.sign * mean[:, 2 * r]
         )
@@ -91,7 +94,7 @@ class AnchorWatch:
         vagueness = sensor.slope(distances) ** 2 * np.einsum(
             'nii->n', tracks['covariance'][:, :r, :r]
         )
-        sigmas = np.sqrt(sensor.sigma(distances) ** 2 + rows['stated'] + vagueness)
+        sigmas = np.sqrt(sensor.sigma(distances) ** 2 + rows['stated'] + rows['doubt'] + vagueness)
 
         is_news = False
         for sighting, reach in zip(np.c_[places, readings, sigmas], distances, strict=True):

@@ -2,14 +2,25 @@
 
 import numpy as np
 
-from rangefix.arrays import Bools, Floats, Ints, Texts
+from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.learn.school import School
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
+from rangefix.engine.solve.priors import with_height
 from rangefix.engine.solve.rivals import PLAUSIBLE, Rivals, separations
+from rangefix.engine.solve.search import Search
 from rangefix.engine.solve.snapshot.batched import damped_inverse
 from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer, protection_radii
-from rangefix.engine.solve.tracks import Tracks, coasted, entries, lasting_errors, suspicions
+from rangefix.engine.solve.tracks import (
+    Tracks,
+    coasted,
+    entries,
+    is_steered,
+    lasting_errors,
+    suspicions,
+    turn_of,
+)
+from rangefix.engine.stream.aids.aiding import Aiding
 from rangefix.engine.stream.estimates import NOT_HEARD, Estimates
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY
@@ -46,38 +57,62 @@ _REASONS = np.array(
 class Judge:
     """Looks at the tracks and their links, and changes neither."""
 
-    def __init__(self, geometry: Geometry, links: Links, rivals: Rivals):
+    def __init__(
+        self, geometry: Geometry, links: Links, rivals: Rivals, search: Search, aiding: Aiding
+    ):
         self._geometry, self._links, self._rivals = geometry, links, rivals
-        self._last_time = -np.inf
+        self._search, self._aiding, self._last_time = search, aiding, -np.inf
 
-    def estimates(self, time: float, usable: Bools, school: School, reasons: Texts) -> Estimates:
-        """`reasons` says why a target that is heard has no track."""
-        links, rivals = self._links, self._rivals
-        windows, live = links.window, links.live(time)
-        estimates = Estimates.blank(len(links), self._geometry.dimensions, links.patience)
+    def estimates(self, time: float, usable: Bools, school: School) -> Estimates:
+        links, rivals, r = self._links, self._rivals, self._geometry.dimensions
+        live = links.live(time)
+        estimates = Estimates.blank(len(links), r, links.patience)
         estimates.links[:] = live.sum(axis=1)
-        estimates.reasons[:] = np.where(estimates.links, reasons, NOT_HEARD)
+        estimates.reasons[:] = np.where(estimates.links, self._search.reasons, NOT_HEARD)
 
         # However seldom fixes are asked for, each reading gets into one.
-        since = np.minimum(
-            time - np.maximum(_LONGEST_COAST_WINDOWS * windows, _LONGEST_COAST_S), self._last_time
+        coast = np.maximum(_LONGEST_COAST_WINDOWS * links.window, _LONGEST_COAST_S)
+        is_recent = links.heard.max(axis=1, initial=-np.inf) > np.minimum(
+            time - coast, self._last_time
+        )
+        is_recent[[n for n, odometer in self._aiding.odometers.items() if odometer.is_running]] = (
+            True
         )
         self._last_time = time
-        is_recent = links.heard.max(axis=1, initial=-np.inf) > since
-        targets = np.flatnonzero((rivals.leaders != NOBODY) & is_recent)
-        if len(targets):
-            leaders = rivals.of(targets)
-            doubts = self._add_positions(
-                estimates, targets, leaders, (live & usable)[targets], time, school
-            )
-            self._add_verdicts(estimates, targets, leaders, usable[targets], time, school.radio)
-            counts = (live & usable)[targets].sum(axis=1)
-            is_doubted = (doubts > 0) & (counts > 0)
-            estimates.statuses[targets] = _STATUSES[
-                np.where(is_doubted, 1, 2 * (counts < self._geometry.dimensions))
-            ]
-            estimates.reasons[targets] = _REASONS[doubts * is_doubted]
+        if not len(targets := np.flatnonzero((rivals.leaders != NOBODY) & is_recent)):
+            return estimates
+
+        leaders, in_use = rivals.of(targets), (live & usable)[targets]
+        doubts = self._add_positions(estimates, targets, leaders, in_use, time, school)
+        self._add_verdicts(estimates, targets, leaders, usable[targets], time, school.radio)
+        counts, needed = in_use.sum(axis=1), r
+        if self._aiding.moorings or self._aiding.odometers:
+            is_roving = self._search.trails[targets].astype(bool)
+            doubts[is_roving & (doubts == 0) & ~self._search.confirmed[targets]] = 1
+            needed = np.where(is_roving, 1, r)
+        is_doubted = (doubts > 0) & (counts > 0)
+        estimates.statuses[targets] = _STATUSES[np.where(is_doubted, 1, 2 * (counts < needed))]
+        estimates.reasons[targets] = _REASONS[doubts * is_doubted]
+        if is_steered(leaders):
+            estimates.turns[targets[doubts != 1]] = _turns(leaders)[doubts != 1]
         return estimates
+
+    def coasted(self, tracks: Tracks, times: Floats | float) -> tuple[Floats, Floats]:
+        """Return the positions and velocities at later times, by all that is known of them."""
+        if not (self._aiding.odometers or self._aiding.depths):
+            return coasted(tracks, times)
+        carried = self._aiding.carried(
+            tracks['target'], np.full(len(tracks), times), self._geometry
+        )
+        states, covariances = coasted(tracks, times, carried.odometers, carried.velocities)
+        if self._geometry.dimensions == 3:
+            with_height(
+                states,
+                covariances,
+                carried.heights,
+                carried.height_variances + tracks['grain'] ** 2,
+            )
+        return states, covariances
 
     def trusted(self, time: float, usable: Bools, radio: Radio) -> Bools:
         """Say which targets are placed by anchors alone, with no link in doubt."""
@@ -93,7 +128,7 @@ class Judge:
             & (bad > _DOUBTING_ODDS)
             & (excess > _DOUBTING_SIGMAS)
         )
-        is_placed = (rivals.leaders != NOBODY) & ~rivals.contested
+        is_placed = (rivals.leaders != NOBODY) & ~rivals.contested & self._search.confirmed
         return is_placed & (sound > self._geometry.dimensions) & ~doubted.any(axis=1)
 
     def _add_positions(
@@ -107,7 +142,7 @@ class Judge:
     ) -> Ints:
         """Fill in where the targets are, and return which of `_REASONS` casts doubt on each."""
         r, radio, links = self._geometry.dimensions, school.radio, self._links
-        states, covariances = coasted(leaders, time)
+        states, covariances = self.coasted(leaders, time)
         covariances *= _MARGIN + _READINGS_TO_TRUST / (school.readings + _READINGS_TO_TRUST)
         covariances *= _roughness(leaders, in_use, radio)[:, None, None]
         covariances += _calibration_doubt(leaders, links.ends[targets], radio)
@@ -127,29 +162,20 @@ class Judge:
         agreeing = fitting.sum(axis=1)
         against = in_use.sum(axis=1) - agreeing
         if (is_unfit := (against > 0) & ((against >= agreeing) | (agreeing < r))).any():
-            misses = (leaders['excess'] ** 2 * variances / slopes**2 * (in_use & ~fitting)).sum(
-                axis=1
-            )
-            own += (is_unfit * misses / np.maximum(against + agreeing, 1) ** 2)[
-                :, None, None
-            ] * np.eye(r)
+            misses = leaders['excess'] ** 2 * variances / slopes**2 * (in_use & ~fitting)
+            shifts = is_unfit * misses.sum(axis=1) / np.maximum(against + agreeing, 1) ** 2
+            own += shifts[:, None, None] * np.eye(r)
             doubts[is_unfit] = 2
-        if (
-            not radio.is_rssi
-            and radio.noise.variance > (_WORST_NOISE * self._geometry.size) ** 2 > 0
-        ):
+        has_layout = not (radio.is_rssi or self._aiding.moorings)
+        if has_layout and radio.noise.variance > (_WORST_NOISE * self._geometry.size) ** 2 > 0:
             doubts[:] = 3
         doubts[links.habits.shared[targets]] = 4
 
         covariances = _well_conditioned(covariances)
-        estimates.positions[targets], estimates.velocities[targets] = (
-            positions + self._geometry.centre,
-            states[:, r:],
-        )
-        estimates.covariances[targets], estimates.velocity_covariances[targets] = (
-            covariances[:, :r, :r],
-            covariances[:, r:, r:],
-        )
+        estimates.positions[targets] = positions + self._geometry.centre
+        estimates.velocities[targets] = states[:, r:]
+        estimates.covariances[targets] = covariances[:, :r, :r]
+        estimates.velocity_covariances[targets] = covariances[:, r:, r:]
         estimates.protection_radii[targets] = np.maximum(radii, _PROTECTION_SIGMAS * long_axes(own))
         return doubts
 
@@ -158,7 +184,7 @@ class Judge:
     ) -> Bools:
         """Widen covariances and radii to the rivals, and say which targets have a serious one."""
         r, (tracks, which) = positions.shape[1], self._plausible_rivals(targets)
-        states, theirs = coasted(tracks, time)
+        states, theirs = self.coasted(tracks, time)
         gaps = states[:, :r] - positions[which]
         is_distinct = separations(gaps, covariances[which]) > _RIVAL_SIGMAS
         shares = np.maximum(1 / (1 + np.exp(-tracks['odds'])), _RIVAL_SHARE * is_distinct)
@@ -169,14 +195,9 @@ class Judge:
     def _plausible_rivals(self, targets: Ints) -> tuple[Tracks, Ints]:
         """Return those of some targets' other tracks that may be right, and whose each is."""
         tracks, leaders = self._rivals.tracks, self._rivals.leaders
-        owners = tracks['target']
-        which = np.minimum(np.searchsorted(targets, owners), len(targets) - 1)
-        chosen = (
-            (leaders[owners] != np.arange(len(owners)))
-            & (tracks['odds'] > PLAUSIBLE)
-            & (targets[which] == owners)
-        )
-        return tracks[chosen], which[chosen]
+        own, which = self._rivals.owned_by(targets)
+        chosen = (own != leaders[targets[which]]) & (tracks['odds'][own] > PLAUSIBLE)
+        return tracks[own[chosen]], which[chosen]
 
     def _add_verdicts(
         self,
@@ -213,6 +234,16 @@ class Judge:
             targets[rows].tolist(), links.ends[targets[rows], columns].tolist(), strict=True
         ):
             estimates.rejected[target] += (end,)
+
+
+def _turns(tracks: Tracks) -> Floats:
+    turn = turn_of(tracks)
+    cosines, sines = tracks['mean'][:, turn].T
+    across = np.column_stack([-sines, cosines]) / (cosines**2 + sines**2 + 1e-12)[:, None]
+    variances = np.einsum('ni,nij,nj->n', across, tracks['covariance'][:, turn, turn], across)
+    # A turn that is still unknown has a mean of nothing.
+    variances[np.hypot(cosines, sines) < 0.5] = np.nan
+    return np.column_stack([np.arctan2(sines, cosines), _MARGIN * variances])
 
 
 def _roughness(tracks: Tracks, in_use: Bools, radio: Radio) -> Floats:

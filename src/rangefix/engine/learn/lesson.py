@@ -17,7 +17,7 @@ from rangefix.engine.model import faults
 from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE, Calibration, averaged
 from rangefix.engine.model.motion import wander
 from rangefix.engine.model.radio import Noise, Radio
-from rangefix.engine.model.rows import distances_to, row_type
+from rangefix.engine.model.rows import distances_to, row_type, steered
 from rangefix.engine.solve.span import Fit, Span, fit_span
 
 Stretches = NDArray[Any]
@@ -171,29 +171,29 @@ def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weig
     metres = (sigmas / np.abs(radio.sensor.slope(distances))).mean(axis=1)
     widths = np.minimum(distances.mean(axis=1), _WIDEST_PRIOR_SIGMAS * metres)
 
-    speeds = (path[:, -1] - path[:, 0]) / durations[:, None]
-    means = np.hstack([path[:, 0], speeds, np.zeros((count, 1))])
-    spreads = np.column_stack(
-        [*[widths] * r, *[widths / durations] * r, 0 * widths + radio.own_offset]
-    )
+    steps = rows['odometer'] - rows['odometer'][:, :1]
+    turns = 2 * bool(steps.any())
+    speeds = (path[:, -1] - path[:, 0]) / durations[:, None] * ~steps.any(axis=(1, 2))[:, None]
+    means = np.hstack([path[:, 0], speeds, np.zeros((count, 1 + turns))])
+    others = np.tile([radio.own_offset, *[1.0] * turns], (count, 1))
+    spreads = np.column_stack([*[widths] * r, *[widths / durations] * r, others])
     same_link = rows['end'][:, None] == rows['end'][..., None]
     fellows = same_link & heard[:, None] & ~np.eye(length, dtype=bool)
     wrong = (fellows @ (1 - stretches['good'])[..., None])[..., 0]
     swollen = np.sqrt(1 + stretches['swelling'] / radio.noise.lasting_share)
+    remembered = np.exp(-np.minimum(_gaps(lags, stretches, radio), 50.0))
     span = Span(
         rows,
         heard,
         lags,
         0.003 + 0.9 * (wrong / (fellows.sum(axis=-1) + 0.3)) ** 2,
         means[:, None],
-        (spreads[..., None] ** 2 * np.eye(2 * r + 1))[:, None],
+        (spreads[..., None] ** 2 * np.eye(spreads.shape[1]))[:, None],
         (stretches['tracked_agility'] * np.exp(stretches['boost'])[:, None])[:, None],
         np.zeros((count, 1)),
         np.zeros((count, length, 0)),
-        same_link
-        * np.exp(-np.minimum(_gaps(lags, stretches, radio), 50.0))
-        * swollen[:, None]
-        * swollen[..., None],
+        same_link * remembered * swollen[:, None] * swollen[..., None],
+        steered(steps, r)[..., :turns],
     )
     white = (1 - radio.noise.lasting_share) * sigmas**2 + rows['stated']
     weights = faults.Weights(

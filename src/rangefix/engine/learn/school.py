@@ -81,6 +81,14 @@ class School:
             self._guess(geometry, readings, spare_links)
         return self.radio
 
+    def radio_for(self, rows: Rows) -> Radio:
+        """Return the radio for a start without snapshots, by which to guess the noise."""
+        if not self.is_primed:
+            noise = Noise(variance=(_SUSPICIOUS_NOISE / 2 * np.median(rows['value'])) ** 2 + 1e-12)
+            self.radio, self.is_primed = replace(self.radio, noise=noise), True
+            self._syllabus = replace(self._syllabus, first=noise)
+        return self.radio
+
     def follow_noise(self, readings: Floats) -> None:
         """Learn the noise from (n, m) snapshots, for the methods that have no tracks."""
         has_spare = (np.isfinite(readings).sum(axis=1) > self._geometry.dimensions).any()

@@ -23,6 +23,7 @@ class Geometry:
     centre: Floats
     """(r,) what to add to a solution to return to the user's frame."""
     side: str = 'any'
+    height: float | None = None
 
     @classmethod
     def of(cls, positions: Floats, height: float | None = None, side: str = 'any') -> 'Geometry':
@@ -32,7 +33,7 @@ class Geometry:
             drop = (positions[:, 2] if positions.shape[1] == 3 else drop) - height
             positions = positions[:, :2]
         centre = positions.mean(axis=0) if len(positions) else np.zeros(positions.shape[1])
-        return cls(positions - centre, drop**2, centre, side)
+        return cls(positions - centre, drop**2, centre, side, height)
 
     @property
     def dimensions(self) -> int:

@@ -17,6 +17,8 @@ from rangefix.arrays import Floats
 
 STILL, DARTING = 0, -1
 
+FIRST_INTERVAL_S = 4.0
+"""A guess at a round, until one link has been heard twice."""
 FIRST_AGILITY = 3.0
 """As acceleration density × round³ / noise², like the next two."""
 _LEAST_AGILITY = 1e-7

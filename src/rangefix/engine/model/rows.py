@@ -28,6 +28,7 @@ def row_type(dimensions: int) -> np.dtype[Any]:
             ('place', float, (dimensions,)),  # of the far end, at `time`
             ('drop_squared', float),  # the far end's height over a target of known height
             ('doubt', float),  # the variance of `place` along the link
+            ('odometer', float, (2,)),  # the target's point on its odometer's path, if it has one
         ]
     )
 
@@ -35,6 +36,17 @@ def row_type(dimensions: int) -> np.dtype[Any]:
 def distances_to(rows: Rows, positions: Floats) -> Floats:
     """Return how far each row's far end is from the position that goes with it; never quite 0."""
     return np.sqrt(((positions - rows['place']) ** 2).sum(axis=-1) + rows['drop_squared'] + 1e-18)
+
+
+def steered(steps: Floats, dimensions: int) -> Floats:
+    """Return the (..., r, 2) matrices that take a turn to the travel for odometers' (..., 2) steps.
+
+    A turn is the cosine and the sine of an odometer's heading error, times its scale. Travel is
+    linear in it, so it needs no first guess.
+    """
+    matrices = np.zeros((*steps.shape[:-1], dimensions, 2))
+    matrices[..., :2, 0], matrices[..., :2, 1] = steps, steps[..., ::-1] * (-1, 1)
+    return matrices
 
 
 def padded(rows: Rows, starts: Ints, counts: Ints, width: int = 0) -> tuple[Rows, Bools]:

@@ -4,8 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangefix.arrays import Bools, Floats
-from rangefix.engine.solve.tracks import Tracks, blend
+from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.solve.rivals import Rivals
+from rangefix.engine.solve.tracks import Tracks, blend, forget_turn
+from rangefix.engine.stream.links import Links
+from rangefix.engine.stream.per_target import PerTarget
+from rangefix.engine.stream.readings import NOBODY
+
+_FLAT, _HAS_SIDES = 0.1, 0.3
 
 
 class Mirror(NamedTuple):
@@ -40,5 +47,61 @@ class Mirror(NamedTuple):
         )
         images['covariances'] = flips[:, None] @ tracks['covariances'] @ flips[:, None]
         images['sensitivity'] = flips @ tracks['sensitivity']
+        is_upright = np.abs(self.normals[:, :2]).max(axis=1) > _HAS_SIDES
+        forget_turn(images, np.broadcast_to(is_upright, len(images)))
         blend(images)
         return images
+
+
+class Sides(PerTarget):
+    """Gives a track its mirror image as a rival, or keeps it on the side that the user named."""
+
+    is_flat: Bools
+    """Its far ends lie about in a line or plane."""
+    was_near: Bools
+
+    def __init__(self, geometry: Geometry, rivals: Rivals):
+        super().__init__(is_flat=False, was_near=False)
+        self.floor = _floor(geometry)
+        self._rivals, self._dimensions = rivals, geometry.dimensions
+
+    def measure(self, targets: Ints, places: Floats, in_use: Bools) -> None:
+        self.is_flat[targets] = Mirror.of(places, in_use).thickness < _FLAT
+
+    def mind(self, targets: Ints, links: Links, live: Bools) -> None:
+        """A track that touches the line or plane of its far ends may leave it on either side."""
+        rivals, r = self._rivals, self._dimensions
+        if self.floor is not None:
+            below = self.floor.heights(rivals.tracks['mean'][:, :r]) < 0
+            if below.any():
+                rivals.tracks[below] = self.floor.reflect(rivals.tracks[below])
+            return
+        exposed = self.is_flat[targets] | (live.sum(axis=1) == r)
+        if not exposed.any():
+            return
+        exposed &= ~rivals.contested[targets] & (rivals.leaders[targets] != NOBODY)
+        targets, live = targets[exposed], live[exposed]
+        tracks = rivals.of(targets)
+        mirror = Mirror.of(links.latest['place'][targets], live & (tracks['bad'] < 0.5))
+        normals, own = mirror.normals, tracks['covariance'][:, :r, :r]
+        sigmas = np.sqrt(np.einsum('ni,nij,nj->n', normals, own, normals))
+        stride = np.abs((tracks['mean'][:, r : 2 * r] * normals).sum(axis=1))
+        heights = np.abs(mirror.heights(tracks['mean'][:, :r]))
+        is_near = heights < 3 * sigmas + stride * links.interval[targets]
+        leaving = (heights > sigmas) & (is_near | self.was_near[targets])
+        self.was_near[targets] = is_near
+        if (leaving := leaving & (mirror.thickness < _FLAT)).any():
+            images = mirror.reflect(tracks)[leaving]
+            images['odds'] = -0.1
+            rivals.add(images)
+
+
+def _floor(geometry: Geometry) -> Mirror | None:
+    """Return the anchors' plane, facing the side that the targets are said to be on."""
+    if geometry.side == 'any' or geometry.dimensions == 2 or not len(geometry.anchors):
+        return None
+    plane = Mirror.of(geometry.anchors[None], np.ones((1, len(geometry.anchors)), dtype=bool))
+    upward = plane.normals[0, 2] * (1 if geometry.side == 'above' else -1)
+    if plane.thickness[0] > _HAS_SIDES or abs(upward) < 0.1:
+        return None
+    return plane._replace(normals=plane.normals * np.sign(upward))

@@ -1,11 +1,14 @@
 """All targets' tracks, and the contest between those of one target."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows
-from rangefix.engine.solve.tracks import Tracks, advance, blank_tracks, with_links
+from rangefix.engine.solve.advance import advance
+from rangefix.engine.solve.tracks import Tracks, blank_tracks, enlarged, is_steered
 from rangefix.engine.stream.readings import NOBODY, renumbered
 
 HOPELESS = -14.0
@@ -26,15 +29,37 @@ class Rivals:
         self.contested: Bools = np.zeros(0, dtype=bool)
         self._dimensions, self._serials = dimensions, 0
 
-    def make_room(self, targets: int, links: int) -> None:
-        if links > self.tracks['bad'].shape[1]:
-            self.tracks = with_links(self.tracks, links)
+    def make_room(self, targets: int, links: int, has_turn: bool = False) -> None:
+        has_turn |= is_steered(self.tracks)
+        if links > self.tracks['bad'].shape[1] or has_turn != is_steered(self.tracks):
+            self.tracks = enlarged(self.tracks, max(links, self.tracks['bad'].shape[1]), has_turn)
         if targets != len(self.leaders):
             self._index(targets)
 
     def of(self, targets: Ints) -> Tracks:
         """Return a copy of the leaders of targets that have one."""
         return self.tracks.take(self.leaders[targets])
+
+    def blanks(self, count: int) -> Tracks:
+        return blank_tracks(
+            count, self._dimensions, self.tracks['bad'].shape[1], is_steered(self.tracks)
+        )
+
+    def owned_by(self, targets: Ints) -> tuple[Ints, Ints]:
+        """Return all tracks of the sorted `targets`, and which of those each belongs to."""
+        owners = self.tracks['target']
+        which = np.minimum(np.searchsorted(targets, owners), len(targets) - 1)
+        own = np.flatnonzero(targets[which] == owners)
+        return own, which[own]
+
+    def revise(self, targets: Ints, change: Callable[..., None], *columns: Floats) -> None:
+        """Call `change` on all tracks of the sorted `targets`, with each one's target's `columns`."""
+        own, which = self.owned_by(targets)
+        if len(own):
+            tracks = self.tracks.take(own)
+            change(tracks, *(column[which] for column in columns))
+            self.tracks[own] = tracks
+            self._settle()
 
     def advance(
         self,
@@ -45,14 +70,12 @@ class Rivals:
         radio: Radio,
     ) -> None:
         """Carry all tracks of the sorted `targets` through their spans, as `advance` takes them."""
-        owners = self.tracks['target']
-        which = np.minimum(np.searchsorted(targets, owners), len(targets) - 1)
-        moving = np.flatnonzero(targets[which] == owners)
+        owners, (moving, which) = self.tracks['target'], self.owned_by(targets)
         before = self.tracks['odds'].copy()
         size = max(_ENTRIES_A_BLOCK * 8 // self.tracks.itemsize, 1)
         for start in range(0, len(moving), size):
             block = moving[start : start + size]
-            tracks, own = self.tracks.take(block), which[block]
+            tracks, own = self.tracks.take(block), which[start : start + size]
             rows, heard, used = (part.take(own, axis=0) for part in spans)
             advance(tracks, rows, heard, used, intervals[own], radio)
             self.tracks[block] = tracks

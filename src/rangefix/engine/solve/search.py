@@ -5,21 +5,21 @@ link's latest reading is solved afresh as a snapshot, and any other position tha
 rival track. From then on, the one that predicts better leads.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints, Texts
-from rangefix.engine.model import motion
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows
-from rangefix.engine.solve.mirror import Mirror
+from rangefix.engine.solve.mirror import Sides
+from rangefix.engine.solve.priors import WILD_DEPTH_SIGMAS
 from rangefix.engine.solve.rivals import Rivals, separations
 from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.engine.solve.snapshot.solve import solve
-from rangefix.engine.solve.tracks import Tracks, advance, blank_tracks, blend, grains, skew
+from rangefix.engine.solve.starts import Place, Snapshot
+from rangefix.engine.solve.trail import LONGEST_TRAIL, Trail
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.per_target import PerTarget
 from rangefix.engine.stream.readings import NOBODY
@@ -31,28 +31,9 @@ _JUMP = 7.0
 """The log odds against a track's being lost, before the readings are seen."""
 _LONG_STANDING = 8.0  # rounds
 _WORTH_A_TRACK = -10.0
-_START_WIDENING = 16.0  # the readings behind a start are about to be used: not to count twice
-_FIRST_SPEED = 0.03
-"""As a share of the distance to the anchors, in a round."""
-_UNPACED_AGILITY, _UNPACED_SPEED = 0.01, 1.0
-"""In m²/s³ and m/s: to coast with until a second round shows the target's rhythm."""
-_OWN_OFFSET_SIGMAS = 20.0
-_FLAT, _HAS_SIDES = 0.1, 0.3
+_OWN_OFFSET_ODDS, _OWN_OFFSET_SIGMAS = -8.0, 20.0
 
-
-class Snapshot(NamedTuple):
-    """The latest reading of each link of some targets, as of each target's last reading."""
-
-    rows: Rows
-    live: Bools
-    geometry: Geometry
-    readings: Floats
-    sigmas: Floats
-
-    def errors(self, positions: Floats, radio: Radio) -> Floats:
-        """Return each reading's error in standard deviations, positive if it seems too long."""
-        expected = radio.sensor.expected(self.geometry.distances(positions))
-        return np.nan_to_num(radio.sign * (self.readings - expected) / self.sigmas)
+_Proposals = Iterator[tuple[Bools, Place]]
 
 
 class Search(PerTarget):
@@ -64,32 +45,37 @@ class Search(PerTarget):
     """Its tracks are to be replaced, since they rest on a model or a rhythm that was wrong."""
     has_fitted: Bools
     """More links than a position needs have once agreed, with none against."""
-    is_flat: Bools
-    was_near: Bools
     searched: Floats
     reasons: Texts
+    trails: Texts
+    """A `Trail` for each target that too few far ends hear at once, if some of them move."""
 
     def __init__(self, geometry: Geometry, links: Links, rivals: Rivals):
         super().__init__(
             confirmed=False,
             afresh=True,
             has_fitted=False,
-            is_flat=False,
-            was_near=False,
             searched=-np.inf,
             reasons=np.array('waiting for a reading', dtype=object),
+            trails=np.array(None, dtype=object),
         )
         self._geometry, self._links, self._rivals = geometry, links, rivals
-        self._floor = _floor(geometry)
+        self.sides = Sides(geometry, rivals)
 
     def attend(
-        self, targets: Ints, times: Floats, live: Bools, prime: Callable[[Rows, Bools], Radio | str]
+        self,
+        targets: Ints,
+        live: Bools,
+        heights: Floats | None,
+        prime: Callable[[Rows, Bools], Radio | str],
     ) -> None:
         """Search for those of the `targets` just heard that are due, with their `live` links.
 
-        `prime` gives the radio to use for a snapshot, or says why its readings cannot be used.
+        `heights` are those that were measured, if any. `prime` gives the radio to use for a
+        snapshot, or says why its readings cannot be used.
         """
-        due = self._are_due(targets, times, live)
+        times = self._links.latest['time'][targets].max(axis=1)
+        due = self._are_due(targets, times, live, heights)
         if due.any():
             chosen = targets[due]
             self.searched[chosen] = times[due]
@@ -98,10 +84,32 @@ class Search(PerTarget):
                 self.reasons[chosen], self.afresh[chosen] = radio, True
                 self._rivals.drop(chosen)
             else:
-                self._search(chosen, times[due], live[due], radio)
-        self._mind_mirrors(targets, live)
+                self._search(chosen, live[due], None if heights is None else heights[due], radio)
+        self.sides.mind(targets, self._links, live)
 
-    def _are_due(self, targets: Ints, times: Floats, live: Bools) -> Bools:
+    def follow_trail(self, target: int, rows: Rows, radio: Radio) -> None:
+        """Search for a target by its readings over time, until one track is clearly the best."""
+        rivals, r = self._rivals, self._geometry.dimensions
+        trail = self.trails[target] = self.trails[target] or Trail()
+        is_tracked = rivals.leaders[target] != NOBODY
+        is_lost = (
+            is_tracked and (rivals.tracks['bad'][rivals.leaders[target], rows['link']] > 0.99).all()
+        )
+        if not trail.note(rows, radio) or (self.confirmed[target] and not is_lost):
+            return
+        if len(trail.rows) < r or not len(
+            tracks := trail.tracks(rivals.blanks(1), self._geometry, radio)
+        ):
+            self.reasons[target] = 'its anchors have not yet moved far enough to place it'
+            return
+        rivals.drop(tracks['target'][:1])
+        rivals.add(tracks)
+        self.afresh[target] = False
+        self.confirmed[target] = (
+            len(trail.rows) > LONGEST_TRAIL / 2 and not rivals.contested[target]
+        )
+
+    def _are_due(self, targets: Ints, times: Floats, live: Bools, heights: Floats | None) -> Bools:
         leaders, tracks = self._rivals.leaders[targets], self._rivals.tracks
         if not len(tracks):
             return np.ones(len(targets), dtype=bool)
@@ -109,6 +117,11 @@ class Search(PerTarget):
         unfit = live.sum(axis=1) - fitting
         is_vague = tracks['foreseen_variance'][leaders] > (0.15 * tracks['reach'][leaders]) ** 2
         in_trouble = is_vague | (2 * unfit > fitting)
+        if heights is not None:
+            spreads = tracks['covariance'][leaders, 2, 2] + tracks['grain'][leaders] ** 2
+            in_trouble |= (
+                heights - tracks['mean'][leaders, 2]
+            ) ** 2 > WILD_DEPTH_SIGMAS**2 * spreads
         in_doubt = (unfit > 0) | ~self.confirmed[targets]
         rounds = _ROUNDS_BETWEEN[np.where(in_trouble, 2, in_doubt)]
         # In step with other targets, since many cost little more than one.
@@ -116,207 +129,114 @@ class Search(PerTarget):
         is_due = np.floor(times / beats) > np.floor(self.searched[targets] / beats)
         return is_due | self.afresh[targets] | (leaders == NOBODY)
 
-    def _search(self, targets: Ints, times: Floats, live: Bools, radio: Radio) -> None:
-        rivals, r = self._rivals, self._geometry.dimensions
+    def _search(self, targets: Ints, live: Bools, heights: Floats | None, radio: Radio) -> None:
+        rivals, links, r = self._rivals, self._links, self._geometry.dimensions
         tracked = (rivals.leaders[targets] != NOBODY) & ~self.afresh[targets]
-        leaders = blank_tracks(len(targets), r, self._links.width)
-        leaders[tracked] = rivals.of(targets[tracked])
-        snapshot = self._snapshot(targets, times, live, leaders, tracked, radio)
-        found = solve(snapshot.geometry, snapshot.readings, radio.sensor, snapshot.sigmas)
+        guides = rivals.blanks(len(targets))
+        guides[tracked] = rivals.of(targets[tracked])
+        intervals = np.where(links.intervals_seen[targets] > 0, links.interval[targets], np.nan)
+        rows = links.latest[targets]
+        snapshot = Snapshot(rows, live, guides, tracked, intervals, self._geometry, radio)
+        found = snapshot.solved()
         self.reasons[targets] = found.reasons
-        if (starting := targets[~tracked & found.fixed]).size:
-            rivals.drop(starting)
-            self.confirmed[starting] = False
-            self.afresh[starting] = self._links.intervals_seen[starting] == 0
+        if (starting := ~tracked & found.fixed).any():
+            rivals.drop(targets[starting])
+            self.confirmed[targets[starting]] = False
+            self.afresh[targets[starting]] = np.isnan(intervals[starting])
 
-        def fit(positions: Floats) -> Floats:
-            errors = snapshot.errors(positions, radio)
-            return (radio.sensor.mixture.log_density(errors) * live).sum(axis=1)
-
-        ours = np.where(tracked[:, None], leaders['mean'][:, :r], found.positions)
-        confirmed, our_fit, newcomers = self.confirmed[targets], fit(ours), []
-        candidates = (
-            (found.positions, found.mode_covariances),
-            (found.rivals, found.rival_covariances),
-        )
-        for rank, (positions, covariances) in enumerate(candidates):
-            if not (is_new := self._are_elsewhere(targets, positions, covariances)).any():
-                continue
-            strays = [((p - leaders['foreseen']) ** 2).sum(axis=1) for p in (positions, ours)]
-            surprise = (strays[0] - strays[1]) / (2 * leaders['foreseen_variance'] + 1e-30)
-            # A lost target could be anywhere in reach, and this is but one small place there.
-            places = (
-                r * np.log(leaders['reach'] + 1e-9)
-                - np.linalg.slogdet(np.nan_to_num(covariances))[1] / 2
-            )
-            gain = fit(positions) - our_fit
-            jump = _JUMP + np.maximum(places, 0.0)
-            # All links can be wrong at once, so a track of long standing outlasts one such round.
-            odds = np.where(leaders['age'] > _LONG_STANDING, np.minimum(gain, jump), gain)
-            odds -= np.clip(surprise, 0.0, jump)
-            odds = np.where(confirmed, odds, np.maximum(odds, np.minimum(gain, 0.0)))
-            odds = np.where(tracked, odds - 0.1, np.clip(odds - 0.1, -3.0 * rank, -0.1 * rank))
-            if (is_new := is_new & (odds > _WORTH_A_TRACK)).any():
-                bad = 1 - radio.sensor.mixture.inlier_probability(snapshot.errors(positions, radio))
-                start = targets, positions, covariances, bad, odds, leaders, tracked
-                newcomers.append(self._started(is_new, start, snapshot, radio, radio.own_offset))
-
-        if radio.is_rssi:
-            # A place outside the anchors' circle differs from its inverse by little but a gain.
-            shrink = np.minimum(self._geometry.size**2 / ((ours**2).sum(axis=1) + 1e-18), 1.0)
-            inverses, spreads = ours * shrink[:, None], leaders['covariance'][:, :r, :r]
-            if (is_new := tracked & self._are_elsewhere(targets, inverses, spreads / 4)).any():
-                odds = np.clip(fit(inverses) - our_fit, _WORTH_A_TRACK, -0.1)
-                start = targets, inverses, spreads, 0.0 * live, odds, leaders, tracked
-                newcomers.append(self._started(is_new, start, snapshot, radio, radio.own_offset))
-
-        self.has_fitted[targets] |= tracked & (live.sum(axis=1) > r + 1) & ~found.corrupted
-        # A target whose links have never agreed may have a radio that is off by itself.
-        odd = tracked & found.corrupted & ~self.has_fitted[targets] & (live.sum(axis=1) > r + 1)
-        has_offset = rivals.tracks['covariances'][:, 0, 2 * r, 2 * r] > 0
-        if (odd := odd & ~np.isin(targets, rivals.tracks['target'][has_offset])).any():
-            sigma = float(np.nanmedian(snapshot.sigmas[odd]))
-            spreads = np.tile(sigma**2 * _OWN_OFFSET_SIGMAS * np.eye(r), (len(targets), 1, 1))
-            start = (
-                targets,
-                ours,
-                spreads,
-                0.0 * live,
-                np.full(len(targets), -8.0),
-                leaders,
-                tracked,
-            )
-            newcomers.append(self._started(odd, start, snapshot, radio, _OWN_OFFSET_SIGMAS * sigma))
+        ours = np.where(tracked[:, None], guides['mean'][:, :r], found.positions)
+        proposals = [
+            *self._other_modes(targets, snapshot, found, ours),
+            *self._own_offsets(targets, snapshot, found, ours),
+            *(self._inverses(targets, snapshot, ours) if radio.is_rssi else ()),
+            *(() if heights is None else self._at_heights(targets, snapshot, ours, heights)),
+        ]
+        newcomers = [snapshot.started(chosen, place) for chosen, place in proposals if chosen.any()]
         if newcomers:
             rivals.add(np.concatenate(newcomers))
-        self._confirm(targets, snapshot, found)
 
-    def _snapshot(
-        self,
-        targets: Ints,
-        times: Floats,
-        live: Bools,
-        leaders: Tracks,
-        tracked: Bools,
-        radio: Radio,
-    ) -> Snapshot:
-        """A reading taken before the target moved on is one taken now, from a shifted far end."""
-        rows, r, sensor = self._links.latest[targets], self._geometry.dimensions, radio.sensor
-        ages, mean = np.where(live, times[:, None] - rows['time'], 0.0), leaders['mean']
-        places = rows['place'] + ages[..., None] * mean[:, None, r : 2 * r]
-        places[rows['time'] == -np.inf] = np.nan
-        readings = rows['value'] - radio.biases(rows['end']) - radio.sign * mean[:, 2 * r, None]
-        distances = sensor.distance(readings)
-        unknown = (self._first_speeds(targets, _mean(distances, live))[:, None] * ages) ** 2 / 4
-        skews = np.where(tracked[:, None], skew(leaders, ages), unknown) + rows['doubt']
-        variances = sensor.sigma(distances) ** 2 + sensor.slope(distances) ** 2 * skews
-        geometry = Geometry(
-            places, rows['drop_squared'], self._geometry.centre, self._geometry.side
+        self.sides.measure(targets, rows['place'], found.weights > 0.5)
+        is_checked = (found.weights.sum(axis=1) > r + 0.5) | (self.sides.floor is not None)
+        self.confirmed[targets] |= (
+            found.fixed & ~found.ambiguous & is_checked & ~rivals.contested[targets]
         )
-        sigmas = np.sqrt(variances + rows['stated'])
-        return Snapshot(rows, live, geometry, np.where(live, readings, np.nan), sigmas)
+
+    def _other_modes(
+        self, targets: Ints, snapshot: Snapshot, found: Solutions, ours: Floats
+    ) -> _Proposals:
+        guides, r = snapshot.guides, ours.shape[1]
+        for rank, (positions, covariances) in enumerate(found.modes):
+            if not (is_new := self._are_elsewhere(targets, positions, covariances)).any():
+                continue
+            strays = [((p - guides['foreseen']) ** 2).sum(axis=1) for p in (positions, ours)]
+            surprise = (strays[0] - strays[1]) / (2 * guides['foreseen_variance'] + 1e-30)
+            # A lost target could be anywhere in reach, and this is but one small place there.
+            volume = np.linalg.slogdet(np.nan_to_num(covariances))[1] / 2
+            jump = _JUMP + np.maximum(r * np.log(guides['reach'] + 1e-9) - volume, 0.0)
+            gain = snapshot.fit(positions) - snapshot.fit(ours)
+            # All links can be wrong at once, so a track of long standing outlasts one such round.
+            odds = np.where(guides['age'] > _LONG_STANDING, np.minimum(gain, jump), gain)
+            odds -= np.clip(surprise, 0.0, jump)
+            odds = (
+                np.where(self.confirmed[targets], odds, np.maximum(odds, np.minimum(gain, 0.0)))
+                - 0.1
+            )
+            odds = np.where(snapshot.tracked, odds, np.clip(odds, -3.0 * rank, -0.1 * rank))
+            place = Place(positions, covariances, odds, snapshot.radio.own_offset)
+            yield is_new & (odds > _WORTH_A_TRACK), place
+
+    def _own_offsets(
+        self, targets: Ints, snapshot: Snapshot, found: Solutions, ours: Floats
+    ) -> _Proposals:
+        """A target whose links have never agreed may have a radio that is off by itself."""
+        tracks, r = self._rivals.tracks, ours.shape[1]
+        can_tell = snapshot.tracked & (snapshot.live.sum(axis=1) > r + 1)
+        self.has_fitted[targets] |= can_tell & ~found.corrupted
+        if (odd := can_tell & ~self.has_fitted[targets]).any():
+            odd &= ~np.isin(
+                targets, tracks['target'][tracks['covariances'][:, 0, 2 * r, 2 * r] > 0]
+            )
+            sigma = float(np.median(snapshot.sigmas[snapshot.live]))
+            spreads = np.tile(sigma**2 * _OWN_OFFSET_SIGMAS * np.eye(r), (len(targets), 1, 1))
+            odds = np.full(len(targets), _OWN_OFFSET_ODDS)
+            yield odd, Place(ours, spreads, odds, _OWN_OFFSET_SIGMAS * sigma)
+
+    def _inverses(self, targets: Ints, snapshot: Snapshot, ours: Floats) -> _Proposals:
+        """By RSSI, a place outside the anchors' circle differs from its inverse by only a gain."""
+        r = ours.shape[1]
+        shrink = np.minimum(self._geometry.size**2 / ((ours**2).sum(axis=1) + 1e-18), 1.0)
+        inverses, spreads = ours * shrink[:, None], snapshot.guides['covariance'][:, :r, :r]
+        odds = np.clip(snapshot.fit(inverses) - snapshot.fit(ours), _WORTH_A_TRACK, -0.1)
+        is_new = snapshot.tracked & self._are_elsewhere(targets, inverses, spreads / 4)
+        yield is_new, Place(inverses, spreads, odds, snapshot.radio.own_offset)
+
+    def _at_heights(
+        self, targets: Ints, snapshot: Snapshot, ours: Floats, heights: Floats
+    ) -> _Proposals:
+        """Where the readings put a target if its depth is right."""
+        solid, known = snapshot.geometry, np.nan_to_num(heights)
+        drops = (solid.anchors[..., 2] - known[:, None]) ** 2
+        level = Geometry(solid.anchors[..., :2], drops, solid.centre[:2])
+        found = solve(level, snapshot.values, snapshot.radio.sensor, snapshot.sigmas)
+        for across, spreads in found.modes:
+            positions = np.column_stack([across, heights])
+            positions[np.isnan(heights)] = np.nan
+            covariances = np.pad(spreads, ((0, 0), (0, 1), (0, 1)))
+            covariances[:, 2, 2] = (
+                np.where(snapshot.live, snapshot.sigmas, np.inf).min(axis=1) ** 2 / 16
+            )
+            gain = snapshot.fit(positions) - snapshot.fit(ours)
+            odds = np.where(np.isnan(ours[:, 0]), 0.0, np.minimum(gain, 0.0) - 0.1)
+            is_new = self._are_elsewhere(targets, positions, covariances) & (odds > _WORTH_A_TRACK)
+            yield is_new, Place(positions, covariances, odds, snapshot.radio.own_offset)
 
     def _are_elsewhere(self, targets: Ints, positions: Floats, covariances: Floats) -> Bools:
         """Say which positions are far from every track of their target."""
         tracks, r, is_new = self._rivals.tracks, positions.shape[1], np.isfinite(positions[:, 0])
-        which = np.minimum(np.searchsorted(targets, tracks['target']), len(targets) - 1)
-        if len(own := np.flatnonzero((targets[which] == tracks['target']) & is_new[which])):
-            gaps = positions[which[own]] - tracks['mean'][own, :r]
-            apart = separations(gaps, covariances[which[own]] + tracks['covariance'][own, :r, :r])
-            is_new[which[own[apart < _ELSEWHERE_SIGMAS]]] = False
+        own, which = self._rivals.owned_by(targets)
+        own, which = own[is_new[which]], which[is_new[which]]
+        if len(own):
+            gaps = positions[which] - tracks['mean'][own, :r]
+            apart = separations(gaps, covariances[which] + tracks['covariance'][own, :r, :r])
+            is_new[which[apart < _ELSEWHERE_SIGMAS]] = False
         return is_new
-
-    def _started(
-        self, chosen: Bools, start: tuple, snapshot: Snapshot, radio: Radio, own_offset: float
-    ) -> Tracks:
-        """Begin at the snapshot's oldest reading, and go through its readings."""
-        targets, positions, covariances, bad, odds, leaders, tracked = (p[chosen] for p in start)
-        rows, live, r = snapshot.rows[chosen], snapshot.live[chosen], positions.shape[1]
-        newest = rows[np.arange(len(rows)), np.where(live, rows['time'], -np.inf).argmax(axis=1)]
-        rows = np.where(live, rows, newest[:, None])
-        intervals, is_paced = self._links.interval[targets], self._links.intervals_seen[targets] > 0
-
-        tracks = blank_tracks(len(targets), r, self._links.width)
-        tracks['target'], tracks['time'] = targets, rows['time'].min(axis=1)
-        squares = ((positions[:, None] - rows['place']) ** 2).sum(axis=-1) + rows['drop_squared']
-        tracks['reach'] = np.maximum(_mean(np.sqrt(squares), live), 1e-3)
-        tracks['grain'] = grains(radio, tracks['reach'])
-        tracks['roaming'] = self._geometry.size
-        first = motion.FIRST_AGILITY * tracks['grain'] ** 2 / intervals**3
-        ladders = np.log(np.where(is_paced, first, _UNPACED_AGILITY))[:, None]
-        tracks['ladder'] = np.where(
-            tracked[:, None], np.maximum(leaders['ladder'], ladders - 5), ladders
-        )
-        tracks['age'] = np.where(is_paced, np.minimum(leaders['age'], 4.0), 20.0)
-        tracks['bad'] = np.clip(bad, tracks['bad'], 0.9)
-
-        speeds = self._first_speeds(targets, tracks['reach'])
-        speeds = np.hypot(speeds, np.linalg.norm(leaders['mean'][:, r : 2 * r], axis=1))
-        speeds = (speeds[:, None] * np.r_[0, np.ones(len(motion.rungs(r)) - 2), 5])[..., None, None]
-        travel = speeds * (newest['time'] - tracks['time'])[:, None, None, None]
-        tracks['means'][..., :r] = positions[:, None]
-        modes = tracks['covariances']
-        modes[..., :r, :r] = _START_WIDENING * covariances[:, None] + travel**2 * np.eye(r)
-        modes[..., :r, r : 2 * r] = modes[..., r : 2 * r, :r] = -travel * speeds * np.eye(r)
-        modes[..., r : 2 * r, r : 2 * r] = speeds**2 * np.eye(r)
-        modes[..., 2 * r, 2 * r] = own_offset**2
-        blend(tracks)
-        advance(tracks, rows, live, live, intervals, radio, switching=False)
-        tracks['odds'], tracks['foreseen'] = odds, positions
-        tracks['foreseen_variance'] = np.einsum('nii->n', covariances) / r
-        return tracks
-
-    def _first_speeds(self, targets: Ints, reaches: Floats) -> Floats:
-        paced = _FIRST_SPEED * reaches / self._links.interval[targets]
-        return np.where(self._links.intervals_seen[targets] > 0, paced, _UNPACED_SPEED)
-
-    def _confirm(self, targets: Ints, snapshot: Snapshot, found: Solutions) -> None:
-        mirror = Mirror.of(snapshot.rows['place'], found.weights > 0.5)
-        self.is_flat[targets] = mirror.thickness < _FLAT
-        is_checked = found.weights.sum(axis=1) > self._geometry.dimensions + 0.5
-        is_clear = found.fixed & ~found.ambiguous & (is_checked | (self._floor is not None))
-        self.confirmed[targets] |= is_clear & ~self._rivals.contested[targets]
-
-    def _mind_mirrors(self, targets: Ints, live: Bools) -> None:
-        """A track that touches the line or plane of its far ends may leave it on either side."""
-        rivals, r = self._rivals, self._geometry.dimensions
-        if self._floor is not None:
-            below = self._floor.heights(rivals.tracks['mean'][:, :r]) < 0
-            if below.any():
-                rivals.tracks[below] = self._floor.reflect(rivals.tracks[below])
-            return
-        exposed = self.is_flat[targets] | (live.sum(axis=1) == r)
-        if not exposed.any():
-            return
-        exposed &= ~rivals.contested[targets] & (rivals.leaders[targets] != NOBODY)
-        targets, live = targets[exposed], live[exposed]
-        tracks = rivals.of(targets)
-        mirror = Mirror.of(self._links.latest['place'][targets], live & (tracks['bad'] < 0.5))
-        normals = mirror.normals
-        sigmas = np.sqrt(
-            np.einsum('ni,nij,nj->n', normals, tracks['covariance'][:, :r, :r], normals)
-        )
-        stride = np.abs((tracks['mean'][:, r : 2 * r] * normals).sum(axis=1))
-        heights = np.abs(mirror.heights(tracks['mean'][:, :r]))
-        is_near = heights < 3 * sigmas + stride * self._links.interval[targets]
-        leaving = (heights > sigmas) & (is_near | self.was_near[targets])
-        self.was_near[targets] = is_near
-        if (leaving := leaving & (mirror.thickness < _FLAT)).any():
-            images = mirror.reflect(tracks)[leaving]
-            images['odds'] = -0.1
-            rivals.add(images)
-
-
-def _floor(geometry: Geometry) -> Mirror | None:
-    """Return the anchors' plane, facing the side that the targets are said to be on."""
-    if geometry.side == 'any' or geometry.dimensions == 2 or not len(geometry.anchors):
-        return None
-    plane = Mirror.of(geometry.anchors[None], np.ones((1, len(geometry.anchors)), dtype=bool))
-    upward = plane.normals[0, 2] * (1 if geometry.side == 'above' else -1)
-    if plane.thickness[0] > _HAS_SIDES or abs(upward) < 0.1:
-        return None
-    return plane._replace(normals=plane.normals * np.sign(upward))
-
-
-def _mean(values: Floats, live: Bools) -> Floats:
-    return (values * live).sum(axis=1) / np.maximum(live.sum(axis=1), 1)

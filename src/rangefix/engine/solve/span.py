@@ -29,7 +29,8 @@ class Span(NamedTuple):
     """Readings, and what is believed before them.
 
     A state is the position and the velocity at the span's start, the target's own offset, and
-    perhaps each link's lasting error, in units of its standard deviation.
+    perhaps its odometer's turn and each link's lasting error, in units of its standard deviation.
+    With odometry, the velocity is only what that does not account for.
     """
 
     rows: Rows
@@ -51,6 +52,8 @@ class Span(NamedTuple):
     """(n, M, links) how much of each link's error in the state is left in each reading."""
     renewed: Floats
     """(n, M, M) the covariance of the rest of the lasting errors."""
+    steering: Floats
+    """(n, M, r, 2) the travel since the start for each unit of turn; (n, M, r, 0) without one."""
 
 
 class Fit(NamedTuple):
@@ -98,7 +101,7 @@ def fit_span(
 ) -> Fit:
     """Fit each mode of each span. `paths` and `weights` are those to begin with, if known."""
     r = span.agilities.shape[-1]
-    coasting = span.means[:, :, None, :r] + span.means[:, :, None, r : 2 * r] * _wide(span.lags)
+    coasting = _along(span, span.means)
     paths = coasting if paths is None else paths
     fit, weighed = _one_pass(span, radio, coasting, paths, weights)
     if passes == 1:
@@ -146,11 +149,17 @@ def _one_pass(
     design[..., :r] = gradients = offsets * (slopes / distances)[..., None]
     design[..., r : 2 * r] = gradients * _wide(span.lags)
     design[..., 2 * r] = 1.0
-    design[..., 2 * r + 1 :] = lasting[..., None] * span.remembered[:, None]
+    first_error = 2 * r + 1 + span.steering.shape[-1]
+    design[..., first_error:] = lasting[..., None] * span.remembered[:, None]
     values = (rows['value'] - radio.biases(rows['end']))[:, None]
     innovations = radio.sign * (values - sensor.expected(distances))
     innovations -= (gradients * (coasting - paths)).sum(axis=-1)
-    innovations -= (design[..., 2 * r :] @ span.means[..., 2 * r :, None])[..., 0]
+    innovations -= (design[..., first_error:] @ span.means[..., first_error:, None])[..., 0]
+    innovations -= span.means[..., 2 * r, None]
+    if span.steering.size:
+        design[..., 2 * r + 1 : first_error] = (gradients[..., None] * span.steering[:, None]).sum(
+            axis=-2
+        )
 
     # How the readings vary together: through the state, the motion and the lasting errors.
     covaried = design @ span.covariances
@@ -183,8 +192,7 @@ def _one_pass(
     evidence += (pulls**2 / precisions - whitened[..., 0] ** 2) / 2
     evidence -= np.log(np.einsum('...ii->...i', root))
 
-    change = pulls[..., None, :] @ covaried[..., : 2 * r]
-    moved = coasting + change[..., :r] + change[..., r:] * _wide(span.lags)
+    moved = coasting + _along(span, (pulls[..., None, :] @ covaried)[..., 0, :])
     moved += wandering @ (agile * pulls[..., None])
     fit = Fit(
         moved,
@@ -204,6 +212,15 @@ def _one_pass(
         evidence.sum(axis=-1),
     )
     return fit, weighed
+
+
+def _along(span: Span, states: Floats) -> Floats:
+    """Return where (n, J, s) states lead at the readings' times."""
+    r = span.agilities.shape[-1]
+    paths = states[:, :, None, :r] + states[:, :, None, r : 2 * r] * _wide(span.lags)
+    if span.steering.size:
+        paths += (span.steering[:, None] @ states[:, :, None, 2 * r + 1 : 2 * r + 3, None])[..., 0]
+    return paths
 
 
 def _worst_first(span: Span, fit: Fit, weights: Weights, condemned: Bools) -> Weights:

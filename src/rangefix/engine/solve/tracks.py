@@ -1,7 +1,7 @@
-"""Tracks, and how a span of readings carries them forward.
+"""A track is one account of where a target is.
 
-A track is one account of where a target is. A target has more than one while its readings leave
-a choice. Each holds all that came before as a Gaussian for each mode of motion.
+A target has more than one while its readings leave a choice. Each holds all that came before as a
+Gaussian for each mode of motion, over the state that `Span` describes.
 """
 
 from functools import cache
@@ -13,31 +13,30 @@ from numpy.typing import NDArray
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.model import motion
 from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE
-from rangefix.engine.model.faults import chance_of_bad_next, swelling
 from rangefix.engine.model.radio import Radio
-from rangefix.engine.model.rows import Rows
-from rangefix.engine.solve.curvature import allow_for_curvature
-from rangefix.engine.solve.span import Fit, Span, fit_span
+from rangefix.engine.model.rows import Rows, steered
 
 Tracks = NDArray[Any]
 """Records of `track_type`."""
 
-_MOST_PASSES = 6
+_STATE_AXES = {
+    'mean': (1,),
+    'means': (2,),
+    'covariance': (1, 2),
+    'covariances': (2, 3),
+    'sensitivity': (1,),
+}
+_UNKNOWN_TURN = 0.5  # the variance of the cosine of any angle
 _FIRST_BAD = 0.05
 _GROSS_SIGMAS = 5.0
 
-_HOMING_ROUNDS = 6.0
-_HOME_SPEED = 0.03
-"""As a share of the anchors' spread, in a round."""
 _RESOLUTION = 0.02
 """Motion is measured against the noise, or this share of the distance if that is less."""
-_FURTHEST_STRAY = 2.0
-"""No gap makes a track less sure than this many times its distance from its far ends."""
 
 
 @cache
-def track_type(dimensions: int, links: int) -> np.dtype[Any]:
-    modes, size = len(motion.rungs(dimensions)), 2 * dimensions + 1 + links
+def track_type(dimensions: int, links: int, has_turn: bool) -> np.dtype[Any]:
+    modes, size = len(motion.rungs(dimensions)), 2 * dimensions + 1 + 2 * has_turn + links
     return np.dtype(
         [
             ('target', int),
@@ -48,6 +47,8 @@ def track_type(dimensions: int, links: int) -> np.dtype[Any]:
             ('reach', float),  # how far away its far ends are
             ('grain', float),  # the length that its motion is measured against
             ('roaming', float),  # how far from the anchors' centre targets usually are
+            ('odometer', float, (2,)),
+            ('drift', float),  # the variance that its turn gains for each metre
             ('ladder', float, (dimensions,)),
             ('agility', float, (dimensions,)),  # to coast with
             ('weights', float, (modes,)),
@@ -67,39 +68,68 @@ def track_type(dimensions: int, links: int) -> np.dtype[Any]:
     )
 
 
-def blank_tracks(count: int, dimensions: int, links: int) -> Tracks:
-    tracks = np.zeros(count, track_type(dimensions, links))
+def blank_tracks(count: int, dimensions: int, links: int, has_turn: bool = False) -> Tracks:
+    tracks = np.zeros(count, track_type(dimensions, links, has_turn))
     tracks['weights'] = motion.entry_shares(dimensions)
     tracks['bad'], tracks['good'] = _FIRST_BAD, 1.0
-    errors = np.arange(2 * dimensions + 1, 2 * dimensions + 1 + links)
-    tracks['covariances'][..., errors, errors] = tracks['covariance'][..., errors, errors] = 1.0
+    entries = np.arange(2 * dimensions + 1, tracks['mean'].shape[1])
+    variances = np.where(entries < first_error(tracks), _UNKNOWN_TURN, 1.0)
+    tracks['covariances'][..., entries, entries] = tracks['covariance'][..., entries, entries] = (
+        variances
+    )
     return tracks
 
 
-def with_links(tracks: Tracks, links: int) -> Tracks:
-    """Return the tracks with room for more links."""
-    wider = blank_tracks(len(tracks), tracks['ladder'].shape[1], links)
+def first_error(tracks: Tracks) -> int:
+    """Return where the links' lasting errors begin in the state."""
+    return tracks['mean'].shape[1] - tracks['bad'].shape[1]
+
+
+def turn_of(tracks: Tracks) -> slice:
+    return slice(2 * tracks['ladder'].shape[1] + 1, first_error(tracks))
+
+
+def is_steered(tracks: Tracks) -> bool:
+    return first_error(tracks) > 2 * tracks['ladder'].shape[1] + 1
+
+
+def enlarged(tracks: Tracks, links: int, has_turn: bool) -> Tracks:
+    """Return the tracks with room for more links, or for a turn."""
+    wider = blank_tracks(len(tracks), tracks['ladder'].shape[1], links, has_turn)
+    size, first = tracks['mean'].shape[1], first_error(tracks)
+    moved = np.r_[:first, first_error(wider) + np.arange(size - first)]
     for name in tracks.dtype.names or ():
-        wider[name][tuple(map(slice, tracks[name].shape))] = tracks[name]
+        axes = [np.arange(length) for length in tracks[name].shape]
+        for axis in _STATE_AXES.get(name, ()):
+            axes[axis] = moved
+        wider[name][np.ix_(*axes)] = tracks[name]
     return wider
 
 
 def forget_link(tracks: Tracks, chosen: Bools, link: int) -> None:
     """Make a link ready for another far end."""
-    entry = 2 * tracks['ladder'].shape[1] + 1 + link
+    _forget(tracks, chosen, first_error(tracks) + link, 1.0)
+    tracks['sensitivity'][chosen, :, FIRST_BIAS + link] = 0.0
+    tracks['bad'][chosen, link], tracks['excess'][chosen, link] = _FIRST_BAD, 0.0
+
+
+def forget_turn(tracks: Tracks, chosen: Bools) -> None:
+    for entry in range(turn_of(tracks).start, first_error(tracks)):
+        _forget(tracks, chosen, entry, _UNKNOWN_TURN)
+
+
+def _forget(tracks: Tracks, chosen: Bools, entry: int, variance: float) -> None:
     for means, covariances in ('mean', 'covariance'), ('means', 'covariances'):
         tracks[means][chosen, ..., entry] = 0.0
         tracks[covariances][chosen, ..., entry] = tracks[covariances][chosen, ..., entry, :] = 0.0
-        tracks[covariances][chosen, ..., entry, entry] = 1.0
-    tracks['sensitivity'][chosen, :, FIRST_BIAS + link] = tracks['sensitivity'][chosen, entry] = 0.0
-    tracks['bad'][chosen, link], tracks['excess'][chosen, link] = _FIRST_BAD, 0.0
+        tracks[covariances][chosen, ..., entry, entry] = variance
+    tracks['sensitivity'][chosen, entry] = 0.0
 
 
 def recalibrate(tracks: Tracks, ends: Ints, change: Floats) -> None:
     """Move tracks whose links have these far `ends`, for a change in the calibration."""
-    shifts = (
-        tracks['sensitivity'] @ np.append(change, 0.0)[entries(ends, len(change))][..., None]
-    )[..., 0]
+    changes = np.append(change, 0.0)[entries(ends, len(change))]
+    shifts = (tracks['sensitivity'] @ changes[..., None])[..., 0]
     tracks['mean'] -= shifts
     tracks['means'] -= shifts[:, None]
 
@@ -107,128 +137,63 @@ def recalibrate(tracks: Tracks, ends: Ints, change: Floats) -> None:
 def entries(ends: Ints, size: int) -> Ints:
     """Return the calibration's entry for each column of a sensitivity; `size` where it has none."""
     numbers = np.empty((len(ends), FIRST_BIAS + ends.shape[1]), dtype=int)
-    numbers[:, :FIRST_BIAS], numbers[:, FIRST_BIAS:] = (
-        (SCALE, OFFSET),
-        np.minimum(FIRST_BIAS + ends, size),
-    )
+    numbers[:, :FIRST_BIAS] = SCALE, OFFSET
+    numbers[:, FIRST_BIAS:] = np.minimum(FIRST_BIAS + ends, size)
     return numbers
 
 
-def coasted(tracks: Tracks, times: Floats | float) -> tuple[Floats, Floats]:
-    """Return the positions and velocities at other times, and their covariances."""
-    size = 2 * tracks['ladder'].shape[1]
-    return motion.carried(
-        tracks['mean'][:, :size],
-        tracks['covariance'][:, :size, :size],
-        np.maximum(times - tracks['time'], 0.0),
-        tracks['agility'],
+def coasted(
+    tracks: Tracks,
+    times: Floats | float,
+    odometers: Floats | None = None,
+    rates: Floats | None = None,
+) -> tuple[Floats, Floats]:
+    """Return the positions and velocities at later times, and their covariances.
+
+    Tracks with odometry need the (n, 2) points that their odometers have reached, and the rates.
+    """
+    r, size = tracks['ladder'].shape[1], first_error(tracks)
+    seconds = np.maximum(times - tracks['time'], 0.0)
+    means, covariances = motion.carried(
+        tracks['mean'][:, :size], tracks['covariance'][:, :size, :size], seconds, tracks['agility']
     )
+    if odometers is not None and rates is not None and is_steered(tracks):
+        turn, steps = turn_of(tracks), odometers - tracks['odometer']
+        steering = np.hstack([steered(steps, r), steered(rates, r)]).swapaxes(1, 2)
+        covariances[:, turn, turn] += (tracks['drift'] * np.hypot(*steps.T) / 2)[
+            :, None, None
+        ] * np.eye(2)
+        for states in means[:, None], covariances, covariances.swapaxes(1, 2):
+            states[..., : 2 * r] += states[..., turn] @ steering
+    return means[:, : 2 * r], covariances[:, : 2 * r, : 2 * r]
 
 
 def places_at(tracks: Tracks, rows: Rows) -> Floats:
     """Return where the tracks were at the times of their (n, M) recent rows."""
     r, mean = tracks['ladder'].shape[1], tracks['mean'][:, None]
-    return (
-        mean[..., :r] + mean[..., r : 2 * r] * (rows['time'] - tracks['time'][:, None])[..., None]
-    )
+    lags = rows['time'] - tracks['time'][:, None]
+    places = mean[..., :r] + mean[..., r : 2 * r] * lags[..., None]
+    if is_steered(tracks):
+        steering = steered(rows['odometer'] - tracks['odometer'][:, None], r)
+        places += (steering @ mean[..., turn_of(tracks), None])[..., 0]
+    return places
 
 
 def lasting_errors(tracks: Tracks, radio: Radio) -> Floats:
     """Return each link's lasting error, in standard deviations of a good reading."""
-    return tracks['mean'][:, 2 * tracks['ladder'].shape[1] + 1 :] * radio.noise.lasting_share**0.5
+    return tracks['mean'][:, first_error(tracks) :] * radio.noise.lasting_share**0.5
 
 
 def suspicions(tracks: Tracks, radio: Radio) -> tuple[Floats, Floats]:
     """Return the chance that each link is grossly wrong, at once or by degrees, and how many σ."""
     sizes = lasting_errors(tracks, radio)
-    return np.maximum(tracks['bad'], np.minimum(sizes - _GROSS_SIGMAS, 1.0)), np.maximum(
-        tracks['excess'], sizes
-    )
+    chances = np.maximum(tracks['bad'], np.minimum(sizes - _GROSS_SIGMAS, 1.0))
+    return chances, np.maximum(tracks['excess'], sizes)
 
 
 def grains(radio: Radio, reaches: Floats) -> Floats:
     noises = radio.sensor.sigma(reaches) / np.abs(radio.sensor.slope(reaches))
     return np.minimum(noises, _RESOLUTION * reaches)
-
-
-def advance(
-    tracks: Tracks,
-    rows: Rows,
-    heard: Bools,
-    used: Bools,
-    intervals: Floats,
-    radio: Radio,
-    switching: bool = True,
-) -> None:
-    """Bring each track up to the last of its (n, M) `rows`, of which only the `used` may move it.
-
-    `intervals` is the length of each target's round.
-    """
-    r, links = tracks['ladder'].shape[1], tracks['bad'].shape[1]
-    lags = rows['time'] - tracks['time'][:, None]
-    seconds = np.maximum(lags.max(axis=1), 0.0)
-    rounds, units = seconds / intervals, tracks['grain'] ** 2 / intervals**3
-
-    # Predict: let the target change its mode, and each link's lasting error fade.
-    chances = _switch_modes(tracks, rounds * switching, units)
-    agilities = motion.agilities(tracks['ladder'], tracks['age'], units)
-    most = (_FURTHEST_STRAY * tracks['reach']) ** 2 / (seconds + intervals) ** 3
-    agilities = np.minimum(agilities, most[:, None, None])
-    rate = (1 / (radio.noise.lifetime * intervals))[:, None]
-    ahead = np.maximum(lags, 0.0)
-    left, own_link = np.exp(-rate * ahead), rows['link'][..., None] == np.arange(links)
-    renewed = np.exp(-rate[..., None] * np.abs(ahead[:, None] - ahead[..., None]))
-    renewed -= left[:, None] * left[..., None]
-    renewed *= rows['link'][:, None] == rows['link'][..., None]
-    each = np.arange(len(tracks))[:, None]
-    swollen = 1 + swelling(lasting_errors(tracks, radio)) / radio.noise.lasting_share
-    renewed *= swollen[each, rows['link']][..., None]
-    if radio.is_rssi:
-        _draw_home(
-            tracks, rounds / _HOMING_ROUNDS if switching else np.ones(len(rounds)), intervals
-        )
-        rows = rows.copy()  # an uncertain position keeps off the logarithm's pole
-        rows['drop_squared'] += np.einsum('nii->n', tracks['covariance'][:, :r, :r])[:, None] / r
-    span = Span(
-        rows,
-        used,
-        ahead,
-        chance_of_bad_next(tracks['bad'][each, rows['link']]),
-        tracks['means'],
-        tracks['covariances'],
-        agilities,
-        np.log(chances),
-        own_link * left[..., None],
-        renewed,
-    )
-    if lags.min() < 0:  # a late reading reaches the present through the velocity
-        late = np.minimum(lags, 0.0)[..., None]
-        span = span._replace(rows=rows.copy())
-        span.rows['place'] -= late * tracks['mean'][:, None, r : 2 * r]
-        span.rows['stated'] += radio.sensor.slope(tracks['reach'])[:, None] ** 2 * skew(
-            tracks, -late[..., 0]
-        )
-
-    # Correct, and let the modes compete.
-    fit = fit_span(span, radio, _MOST_PASSES)
-    kept = np.exp(-rate * seconds[:, None])
-    gains, evidence = _correct(
-        tracks, span, fit, seconds, own_link, kept, rate, radio, chances, swollen
-    )
-    evidence += span.log_chances
-    tracks['odds'] += (total := np.logaddexp.reduce(evidence, axis=1))
-    tracks['weights'] = weights = np.exp(np.maximum(evidence - total[:, None], -60.0))
-    blend(tracks)
-
-    distances = _blended(weights, fit.distances)
-    _follow_sensitivity(tracks, fit, gains, distances, own_link, seconds, kept, radio)
-    _record_links(tracks, fit, own_link & heard[..., None])
-    tracks['ladder'] = motion.slid(tracks['ladder'], weights, tracks['age'], rounds, units)
-    tracks['agility'] = _blended(0.8 * weights + 0.2 * chances, agilities)
-    tracks['time'] += seconds
-    tracks['age'] += np.minimum(rounds, 1.0)
-    tracks['reach'] += 0.3 * (distances.mean(axis=1) - tracks['reach'])
-    tracks['grain'] = grains(radio, tracks['reach'])
 
 
 def skew(tracks: Tracks, seconds: Floats) -> Floats:
@@ -241,122 +206,12 @@ def skew(tracks: Tracks, seconds: Floats) -> Floats:
 def blend(tracks: Tracks) -> None:
     """Bring `mean` and `covariance` up to date with the modes."""
     weights = tracks['weights']
-    tracks['mean'] = mean = _blended(weights, tracks['means'])
+    tracks['mean'] = mean = blended(weights, tracks['means'])
     apart = tracks['means'] - mean[:, None]
     between = (apart * weights[..., None]).swapaxes(1, 2) @ apart
-    tracks['covariance'] = _blended(weights, tracks['covariances']) + between
+    tracks['covariance'] = blended(weights, tracks['covariances']) + between
 
 
-def _switch_modes(tracks: Tracks, rounds: Floats, units: Floats) -> Floats:
-    """Mix into each mode those that enter it, and return each mode's chance."""
-    r, means, covariances = tracks['ladder'].shape[1], tracks['means'], tracks['covariances']
-    share = motion.chance_of_switching(rounds, motion.memories(tracks['ladder'], units))[:, None]
-    entering = share * motion.entry_shares(r)
-    chances = (1 - share) * tracks['weights'] + entering
-    newcomers, apart = (entering / chances)[..., None], tracks['mean'][:, None] - means
-    change = tracks['covariance'][:, None] - covariances
-    change += ((1 - newcomers) * apart)[..., None] * apart[..., None, :]
-    covariances += newcomers[..., None] * change
-    means += newcomers * apart
-    speed, still = slice(r, 2 * r), motion.STILL
-    means[:, still, speed] = covariances[:, still, speed] = covariances[:, still, :, speed] = 0.0
-    return chances
-
-
-def _draw_home(tracks: Tracks, weights: Floats, intervals: Floats) -> None:
-    """RSSI says little far out, and little of speed, so a prior on both keeps a track in bounds."""
-    r, covariances = tracks['ladder'].shape[1], tracks['covariances']
-    moving = slice(2 * r)
-    spreads = (tracks['roaming'] + 1e-6)[:, None] * np.ones(2 * r) / r**0.5
-    spreads[:, r:] *= (_HOME_SPEED / intervals)[:, None]
-    weights = np.clip(weights, 1e-9, 1.0)
-    priors = (spreads**2 / weights[:, None])[:, None, None] * np.eye(2 * r)
-    gains = np.linalg.solve(covariances[..., moving, moving] + priors, covariances[..., moving, :])
-    tracks['means'] -= (tracks['means'][..., None, moving] @ gains)[..., 0, :]
-    covariances -= covariances[..., moving] @ gains
-    tracks['odds'] -= weights * ((tracks['mean'][:, :r] / spreads[:, :r]) ** 2).sum(axis=1) / 2
-
-
-def _correct(
-    tracks: Tracks,
-    span: Span,
-    fit: Fit,
-    seconds: Floats,
-    own_link: Bools,
-    kept: Floats,
-    rate: Floats,
-    radio: Radio,
-    chances: Floats,
-    swollen: Floats,
-) -> tuple[Floats, Floats]:
-    """Move each mode to the span's end. Return the (n, J, M, s) gains, and the modes' evidence."""
-    r, end = span.agilities.shape[-1], seconds[:, None]
-    place, speed, errors = slice(r), slice(r, 2 * r), slice(2 * r + 1, None)
-    means, covariances = motion.carried(span.means, span.covariances, end, span.agilities)
-    means[..., errors] *= kept[..., None]
-    covariances[..., errors] *= kept[..., None, None]
-    covariances[..., errors, :] *= kept[..., None, None]
-    variances = np.einsum('...ii->...i', covariances)
-    variances[..., errors] += ((1 - kept**2) * swollen)[:, None]
-    tracks['foreseen'] = _blended(chances, means[..., place])
-    tracks['foreseen_variance'] = (chances * variances[..., place].sum(axis=-1)).sum(axis=1) / r
-
-    # How each reading varies with the state at the end.
-    cross, agile = fit.covaried, fit.design[..., place] * span.agilities[:, :, None]
-    cross[..., place] += end[..., None, None] * cross[..., speed]
-    cross[..., place] += agile * motion.wander(span.lags, end)[:, None, :, None]
-    cross[..., speed] += agile * (span.lags**2 / 2)[:, None, :, None]
-    cross[..., errors] *= kept[..., None, None]
-    fading = np.exp(rate * (span.lags - end))[..., None]
-    renewed = np.where(own_link, fading, 0.0) - span.remembered * kept[..., None]
-    cross[..., errors] += fit.lasting[..., None] * (renewed * swollen[:, None])[:, None]
-
-    whitened = fit.whitener @ cross
-    means += (fit.pulls[..., None, :] @ cross)[..., 0, :]
-    variances *= 1 + 1e-12  # against rounding
-    covariances -= np.ascontiguousarray(whitened.swapaxes(-1, -2)) @ whitened
-    gains = fit.whitener.swapaxes(-1, -2) @ whitened
-    evidence = fit.evidence
-    if not radio.is_rssi:
-        evidence = evidence + allow_for_curvature(means, covariances, span, fit, gains)
-    tracks['means'], tracks['covariances'] = means, (covariances + covariances.swapaxes(-1, -2)) / 2
-    return gains, evidence
-
-
-def _follow_sensitivity(
-    tracks: Tracks,
-    fit: Fit,
-    gains: Floats,
-    distances: Floats,
-    own_link: Bools,
-    seconds: Floats,
-    kept: Floats,
-    radio: Radio,
-) -> None:
-    r, weights, sensitivity = tracks['ladder'].shape[1], tracks['weights'], tracks['sensitivity']
-    sensitivity[:, r : 2 * r] *= 1 - weights[:, motion.STILL, None, None]
-    effects = -radio.sign * (_blended(weights, fit.design) @ sensitivity)
-    effects[..., SCALE] += distances
-    effects[..., OFFSET] += 1.0
-    effects[..., FIRST_BIAS:] += own_link
-    sensitivity[:, :r] += seconds[:, None, None] * sensitivity[:, r : 2 * r]
-    sensitivity[:, 2 * r + 1 :] *= kept[..., None]
-    sensitivity += radio.sign * (_blended(weights, gains).swapaxes(1, 2) @ effects)
-
-
-def _record_links(tracks: Tracks, fit: Fit, own_link: Bools) -> None:
-    """Note how each link's latest readings fared."""
-    sizes = np.abs(fit.errors) / np.sqrt(fit.doubts + fit.white + fit.lasting**2)
-    verdicts = _blended(tracks['weights'], np.stack([fit.good, fit.bad, sizes], axis=-1))
-    counts = own_link.sum(axis=1)
-    good, bad, size = (verdicts.swapaxes(1, 2) @ own_link).swapaxes(0, 1) / np.maximum(counts, 1)
-    is_heard, before = counts > 0, tracks['excess']
-    np.copyto(tracks['good'], good, where=is_heard)
-    np.copyto(tracks['bad'], bad, where=is_heard)
-    size = np.maximum(size, 0.5)
-    np.copyto(before, np.sqrt(np.where(before > 0, before, size) * size), where=is_heard)
-
-
-def _blended(weights: Floats, by_mode: Floats) -> Floats:
+def blended(weights: Floats, by_mode: Floats) -> Floats:
     shape = by_mode.shape
     return (weights[:, None] @ by_mode.reshape(*shape[:2], -1)).reshape(shape[0], *shape[2:])

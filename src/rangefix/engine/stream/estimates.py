@@ -21,6 +21,8 @@ class Estimates:
     covariances: Floats
     velocities: Floats
     velocity_covariances: Floats
+    turns: Floats
+    """(n, 2) the angle from each odometer's frame to the user's, and its variance."""
     protection_radii: Floats
     links: Ints
     scores: Floats
@@ -65,6 +67,7 @@ class Estimates:
             covariances=np.full(matrices, np.nan),
             velocities=np.full(vectors, np.nan),
             velocity_covariances=np.full(matrices, np.nan),
+            turns=np.full((count, 2), np.nan),
             protection_radii=np.full(count, np.nan),
             links=np.zeros(count, dtype=int),
             scores=np.zeros(count),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.model.motion import FIRST_INTERVAL_S
 from rangefix.engine.model.rows import Rows, row_type
 from rangefix.engine.stream.habits import Habits
 from rangefix.engine.stream.per_target import PerTarget
@@ -10,7 +11,6 @@ from rangefix.engine.stream.readings import NOBODY, renumbered
 
 _ROUNDS_IN_WINDOW = 3.0
 _SHORTEST_WINDOW_S = 1.0  # networks deliver in bursts, however fast the radios are
-_FIRST_INTERVAL_S = 4.0  # a guess, until one link has been heard twice
 _INTERVAL_MEMORY = 40
 _MOST_NEIGHBOURS = 6
 
@@ -34,7 +34,7 @@ class Links(PerTarget):
             latest=np.zeros(0, row_type(dimensions)),
             heard=np.zeros(0),
             ends=np.zeros(0, dtype=int),
-            interval=_FIRST_INTERVAL_S,
+            interval=FIRST_INTERVAL_S,
             intervals_seen=0.0,
             first_heard=np.inf,
         )

@@ -5,9 +5,13 @@ import math
 from itertools import compress
 from typing import TypeVar
 
+import numpy as np
+
+from rangefix.aids import AnchorPositions, Depths, Odometry
 from rangefix.anchors import Anchors
 from rangefix.arrays import Bools
 from rangefix.engine.judge.listing import Listing
+from rangefix.engine.stream.aids.aiding import Aiding
 from rangefix.engine.stream.clocks.link import Arrival
 from rangefix.engine.stream.fixes import as_fixes
 from rangefix.engine.stream.inbox import CLOCK_JUMP_S, Inbox, on_stamp_grid
@@ -38,7 +42,7 @@ class Localizer:
     def __init__(
         self, anchors: Anchors, settings: Settings | None = None, model: Model | None = None
     ):
-        self._anchors = _checked(anchors, Anchors)
+        self._given = _checked(anchors, Anchors)
         self._settings = _checked(Settings() if settings is None else settings, Settings)
         self._first_model = _checked(Model() if model is None else model, Model)
         self.reset()
@@ -46,9 +50,10 @@ class Localizer:
     def reset(self, model: Model | None = None) -> None:
         """Forget all readings and tracks, and start from the last model given, here or before."""
         self._first_model = self._first_model if model is None else _checked(model, Model)
+        self._anchors, self._aiding = self._given, Aiding()
         self._intake = Intake(self._anchors.ids, self._settings.max_targets)
         self._inbox = Inbox(self._turn_away, self)
-        self._methods = Methods(self._anchors, self._settings, self._first_model)
+        self._methods = Methods(self._anchors, self._settings, self._first_model, self._aiding)
         self._listing, self._rhythms = Listing(), Rhythms()
         self._traffic = Traffic(self._anchors.ids)
         self._time = -math.inf
@@ -71,6 +76,18 @@ class Localizer:
             self._traffic.time_arrivals(measurements, came.time)
         self._inbox.put(measurements, came)
 
+    def add_anchor_positions(self, positions: AnchorPositions) -> None:
+        """Hand over where anchors were. That overrides `anchors`, and a new id adds an anchor."""
+        self._aiding.add(_checked(positions, AnchorPositions))
+
+    def add_odometry(self, poses: Odometry) -> None:
+        """Hand over targets' dead-reckoned poses, each in a frame of its own that may drift."""
+        self._aiding.add(_checked(poses, Odometry))
+
+    def add_depths(self, depths: Depths) -> None:
+        """Hand over targets' measured heights."""
+        self._aiding.add(_checked(depths, Depths))
+
     def fixes(self, time: float) -> list[Fix]:
         """Return a fix at `time` for each target, from the rows stamped up to then.
 
@@ -78,12 +95,18 @@ class Localizer:
         resets the engine. After a smaller step back, the fixes are those of the last time.
         """
         last_fix, time = self._time, self._follow_clock(time)
+        aiding = self._aiding
+        if aiding.advance(time, self._anchors):
+            self._use(aiding.with_movers(self._given))
         readings = self._intake.admit(self._inbox.take(time))
         self._traffic.record(readings, time)
 
         target_ids = self._intake.target_ids
         both_ends = readings.both_ways()
         self._rhythms.note(both_ends.target, both_ends.time, target_ids)
+        aiding.number(self._anchors, target_ids)
+        if steered := [n for n, odometer in aiding.odometers.items() if odometer.is_running]:
+            self._rhythms.note(np.array(steered), np.full(len(steered), time), target_ids)
         estimates = self._methods.step(readings, target_ids, time)
         self._listing.update(estimates, time, self._settings.alpha)
         fixes = as_fixes(
@@ -95,6 +118,7 @@ class Localizer:
             self._settings.height,
         )
 
+        aiding.complete(fixes, estimates.turns)
         self._inbox.latest_fixes = fixes
         self._asleep = self._rhythms.asleep(time, last_fix)
         self._forget(self._rhythms.expired(time, self._settings.expiry, target_ids))
@@ -102,17 +126,19 @@ class Localizer:
 
     def health(self) -> Health:
         """Return the counts of readings, and the state of each anchor at the last fix."""
+        time, methods = self._time, self._methods
+        heard, findings = methods.anchors_heard(time), self._inbox.findings()
+        records = list(self._traffic.anchor_health(time, heard, methods.faults(), findings))
+        for anchor, mooring in self._aiding.moorings.items():
+            records[anchor] = mooring.added_to(
+                records[anchor], time, self._anchors.positions[anchor]
+            )
         return Health(
             received=self._intake.received,
             dropped=dict(self._intake.dropped),
             unknown_anchors=tuple(self._intake.unknown_anchors),
             targets=len(self._listing),
-            anchors=self._traffic.anchor_health(
-                self._time,
-                self._methods.anchors_heard(self._time),
-                self._methods.faults(),
-                self._inbox.findings(),
-            ),
+            anchors=tuple(records),
         )
 
     @property
@@ -122,15 +148,13 @@ class Localizer:
 
     @property
     def anchors(self) -> Anchors:
-        return self._anchors
+        """Those that were given, without any that are known only by their reported positions."""
+        return self._given
 
     @anchors.setter
     def anchors(self, anchors: Anchors) -> None:
-        if _checked(anchors, Anchors).ids != self._anchors.ids:
-            self._traffic = Traffic(anchors.ids)
-        self._methods = self._methods.continued(anchors, self._settings)
-        self._intake.use_anchors(anchors.ids)
-        self._anchors = anchors
+        self._use(self._aiding.with_movers(_checked(anchors, Anchors)))
+        self._given = anchors
 
     @property
     def settings(self) -> Settings:
@@ -141,6 +165,14 @@ class Localizer:
         self._methods = self._methods.continued(self._anchors, _checked(settings, Settings))
         self._intake.max_targets = settings.max_targets
         self._settings = settings
+
+    def _use(self, anchors: Anchors) -> None:
+        if anchors.ids != self._anchors.ids:
+            self._traffic = Traffic(anchors.ids)
+        self._methods = self._methods.continued(anchors, self._settings)
+        self._intake.use_anchors(anchors.ids)
+        self._aiding.number(anchors, self._intake.target_ids)
+        self._anchors = anchors
 
     def _news(self, time: float) -> list[Fix]:
         """Return the fixes that a log needs. Without a given rate, sleeping targets have none."""

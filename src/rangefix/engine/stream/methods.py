@@ -12,6 +12,7 @@ from rangefix.engine.judge.anchor_faults import AnchorFault
 from rangefix.engine.learn.school import School
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio, rssi_model_or_default
+from rangefix.engine.stream.aids.aiding import Aiding
 from rangefix.engine.stream.estimates import Estimates
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY, Readings
@@ -26,7 +27,8 @@ _log = logging.getLogger(__name__)
 class Methods:
     """A target that has both kinds of reading is placed by its ranges, while they suffice."""
 
-    def __init__(self, anchors: Anchors, settings: Settings, model: Model):
+    def __init__(self, anchors: Anchors, settings: Settings, model: Model, aiding: Aiding):
+        self._aiding = aiding
         self._anchors, self._settings, self._first_model = anchors, settings, model
         self._geometry = Geometry.of(anchors.positions, settings.height, settings.side)
         self._by_kind: dict[bool, Tracker | WindowMethod] = {}
@@ -72,7 +74,7 @@ class Methods:
 
     def continued(self, anchors: Anchors, settings: Settings) -> 'Methods':
         """Return methods for a new configuration, with the readings, tracks and model so far."""
-        successor = Methods(anchors, settings, self._model_for(anchors))
+        successor = Methods(anchors, settings, self._model_for(anchors), self._aiding)
         numbers = {anchor: number for number, anchor in enumerate(anchors.ids)}
         ends = np.array([numbers.get(anchor, NOBODY) for anchor in self._anchors.ids], dtype=int)
         for is_rssi, old in self._by_kind.items():
@@ -88,7 +90,7 @@ class Methods:
         radio = Radio.of(given or RangeModel(noise_m=0.0), self._anchors.ids)
         school = School(radio, self._geometry, settings, is_given=given is not None)
         kind = Tracker if settings.method == 'robust' else WindowMethod
-        self._by_kind[is_rssi] = method = kind(self._geometry, school, settings)
+        self._by_kind[is_rssi] = method = kind(self._geometry, school, settings, self._aiding)
         return method
 
     def _name_stuck(self, links: Links, target_ids: Sequence[str]) -> None:

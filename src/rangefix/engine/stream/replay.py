@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from rangefix.aids import Aids
 from rangefix.engine.stream.inbox import CLOCK_JUMP_S, on_stamp_grid
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.fix import Fix
@@ -17,7 +18,9 @@ _STRAY_GAP_S = 86400.0
 _MOST_STRAYS = 2
 
 
-def replay(localizer: Localizer, batches: Iterable[Measurements]) -> Iterator[list[Fix]]:
+def replay(
+    localizer: Localizer, batches: Iterable[Measurements], aids: Aids | None = None
+) -> Iterator[list[Fix]]:
     """Yield the fixes at each time k / rate, from the first reading to the last.
 
     The rows come in time order. Where the clock jumps back, the engine starts afresh.
@@ -35,6 +38,7 @@ def replay(localizer: Localizer, batches: Iterable[Measurements]) -> Iterator[li
         localizer.add(rows)
         newest = max(newest, float(rows.time.max()))
         if tick is None:
+            _lend(localizer, aids or Aids())
             tick = first_tick_from(start, rate)
         # The last tick stays open, since the next batch may add to it.
         last_tick = first_tick_from(newest, rate)
@@ -49,6 +53,15 @@ def replay(localizer: Localizer, batches: Iterable[Measurements]) -> Iterator[li
                 tick = max(tick + 1, first_tick_from(resume, rate))
     if tick is not None:
         yield from _fixes_if_any(localizer, tick / rate)
+
+
+def _lend(localizer: Localizer, aids: Aids) -> None:
+    if aids.anchor_positions:
+        localizer.add_anchor_positions(aids.anchor_positions)
+    if aids.odometry:
+        localizer.add_odometry(aids.odometry)
+    if aids.depths:
+        localizer.add_depths(aids.depths)
 
 
 def _fixes_if_any(localizer: Localizer, time: float) -> Iterator[list[Fix]]:

@@ -12,10 +12,12 @@ from rangefix.engine.model import motion
 from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
-from rangefix.engine.model.rows import Rows, as_rows, padded, runs, to_anchors
+from rangefix.engine.model.rows import Rows, as_rows, distances_to, padded, runs, to_anchors
+from rangefix.engine.solve.priors import heed_heights, jolt
 from rangefix.engine.solve.rivals import Rivals
 from rangefix.engine.solve.search import Search
-from rangefix.engine.solve.tracks import coasted, forget_link, recalibrate
+from rangefix.engine.solve.tracks import forget_link, is_steered, places_at, recalibrate
+from rangefix.engine.stream.aids.aiding import Aiding
 from rangefix.engine.stream.estimates import Estimates
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY, Readings
@@ -33,31 +35,35 @@ _OTHER_NOISE, _OTHER_SIGMAS = 6.0, 6.0
 class Tracker:
     """Tracks all targets from one kind of reading."""
 
-    def __init__(self, geometry: Geometry, school: School, settings: Settings):
-        self.geometry = geometry
-        self.links = Links(
-            geometry.dimensions, len(geometry.anchors), settings.window, not school.radio.is_rssi
-        )
-        self.rivals = Rivals(geometry.dimensions)
-        self.school = school
+    def __init__(self, geometry: Geometry, school: School, settings: Settings, aiding: Aiding):
+        r, are_ranges = geometry.dimensions, not school.radio.is_rssi
+        self.geometry, self.school, self._aiding = geometry, school, aiding
+        self.links = Links(r, len(geometry.anchors), settings.window, are_ranges)
+        self.rivals = Rivals(r)
         self.search = Search(geometry, self.links, self.rivals)
         self.watch = AnchorWatch(geometry, self.links, self.rivals)
-        self._judge = Judge(geometry, self.links, self.rivals)
+        self._judge = Judge(geometry, self.links, self.rivals, self.search, aiding)
 
     def step(self, readings: Readings, target_count: int, time: float) -> Estimates:
-        self.links.grow_to(target_count)
-        self.search.grow_to(target_count)
-        self.rivals.make_room(target_count, self.links.width)
+        aiding, geometry = self._aiding, self.geometry
+        for table in self.links, self.search, self.search.sides:
+            table.grow_to(target_count)
+        self.rivals.make_room(target_count, self.links.width, bool(aiding.odometers))
+        if len(aiding.jolted):
+            self.rivals.revise(
+                aiding.jolted, jolt, aiding.jolts, self.links.interval[aiding.jolted]
+            )
         if len(readings):
-            rows = to_anchors(self.geometry, readings[readings.anchor != NOBODY])
+            rows = aiding.lend(to_anchors(geometry, readings[readings.anchor != NOBODY]), geometry)
             self._hear(rows, time)
             if len(rows) < len(readings):
                 self._hear(self._neighbour_rows(readings.both_ways(), time), time)
             self.watch.update(rows, time, self.search.confirmed, self.school.radio)
-        return self._judge.estimates(time, self._usable(), self.school, self.search.reasons)
+            self._check_jumps(rows)
+        return self._judge.estimates(time, self._usable(), self.school)
 
     def keep(self, kept: Bools) -> None:
-        for table in self.links, self.rivals, self.search:
+        for table in self.links, self.rivals, self.search, self.search.sides:
             table.keep(kept)
         self.school.notebook.forget_notes()
 
@@ -65,7 +71,7 @@ class Tracker:
         """Continue the tracks of `old`."""
         self.search.grow_to(len(old.search))
         if old.geometry.dimensions == (r := self.geometry.dimensions):
-            self.rivals.make_room(len(old.search), old.links.width)
+            self.rivals.make_room(len(old.search), old.links.width, is_steered(old.rivals.tracks))
             self.rivals.add(old.rivals.tracks)
             tracks = self.rivals.tracks
             shift = old.geometry.centre - self.geometry.centre
@@ -104,11 +110,20 @@ class Tracker:
         # Carry every track forward, and let the rivals compete.
         rivals.advance(targets, (rows, heard, used), intervals, links.latest, school.radio)
 
+        times = (latest := links.latest['time'][targets]).max(axis=1)
+        heights = self._heed_depths(targets, times)
+
         # Look for other positions that fit, where there is cause.
-        latest = links.latest['time'][targets]
-        times = latest.max(axis=1)
         live = usable & (latest > (times - links.window[targets])[:, None])
-        self.search.attend(targets, times, live, school.prime)
+        is_roving = self._are_roving(targets, live)
+        for row in np.flatnonzero(is_roving):
+            self.search.follow_trail(
+                targets[row], rows[row, used[row]], school.radio_for(rows[row])
+            )
+        if not is_roving.all():
+            at_once = ~is_roving
+            heights = None if heights is None else heights[at_once]
+            self.search.attend(targets[at_once], live[at_once], heights, school.prime)
 
         # Learn from the past again, now that there is more of it.
         pupils = school.notebook.are_pupils(targets, len(links))
@@ -129,17 +144,47 @@ class Tracker:
         if max(old / new, new / old) ** 2 > _OTHER_NOISE or moved > _OTHER_SIGMAS * new:
             self.search.afresh[:] = True
 
+    def _heed_depths(self, targets: Ints, times: Floats) -> Floats | None:
+        """Correct the tracks by their measured heights, and return those."""
+        if not self._aiding.depths or self.geometry.dimensions == 2:
+            return None
+        carried = self._aiding.carried(targets, times, self.geometry)
+        self.rivals.revise(targets, heed_heights, carried.heights, carried.height_variances)
+        return carried.heights
+
+    def _are_roving(self, targets: Ints, live: Bools) -> Bools:
+        """Say which targets have only ever had too few links, but see those from new places."""
+        aiding, links = self._aiding, self.links
+        if not (aiding.moorings or aiding.odometers):
+            return np.zeros(len(targets), dtype=bool)
+        moves = (np.isin(links.ends[targets], list(aiding.moorings)) & live).any(axis=1)
+        is_few = (links.heard[targets] > -np.inf).sum(axis=1) < self.geometry.dimensions
+        self.search.trails[targets[~is_few]] = None
+        return (
+            is_few
+            & (moves | np.isin(targets, list(aiding.odometers)))
+            & (links.intervals_seen[targets] > 0)
+        )
+
+    def _check_jumps(self, rows: Rows) -> None:
+        """Tell the anchors whose positions have jumped how their readings fit."""
+        radio, rivals = self.school.radio, self.rivals
+        for anchor, mooring in self._aiding.moorings.items():
+            if mooring.has_jumped:
+                own = rows[(rows['end'] == anchor) & (rivals.leaders[rows['target']] != NOBODY)]
+                if len(own):
+                    tracks = rivals.of(own['target'])
+                    distances = distances_to(own, places_at(tracks, own[:, None])[:, 0])
+                    measured = radio.sensor.distance(own['value'] - radio.biases(own['end']))
+                    sigmas = radio.sensor.sigma(distances) / np.abs(radio.sensor.slope(distances))
+                    mooring.heed(measured - distances, float(sigmas.max()))
+
     def _strides(self, targets: Ints) -> Floats:
-        intervals, leaders, tracks = (
-            self.links.interval[targets],
-            self.rivals.leaders[targets],
-            self.rivals.tracks,
-        )
-        if not len(tracks):
+        intervals, leaders = self.links.interval[targets], self.rivals.leaders[targets]
+        if not len(tracks := self.rivals.tracks):
             return 0.6 * intervals
-        memories = motion.memories(
-            tracks['ladder'][leaders], tracks['grain'][leaders] ** 2 / intervals**3
-        )
+        units = tracks['grain'][leaders] ** 2 / intervals**3
+        memories = motion.memories(tracks['ladder'][leaders], units)
         return 0.6 * intervals * np.where(leaders == NOBODY, 1.0, memories)
 
     def _usable(self, targets: Ints | slice = slice(None)) -> Bools:
@@ -157,13 +202,13 @@ class Tracker:
         """A neighbour serves as an anchor, with its own doubt, while anchors alone place it."""
         r, trusted = (
             self.geometry.dimensions,
-            self._judge.trusted(time, self._usable(), self.school.radio) & self.search.confirmed,
+            self._judge.trusted(time, self._usable(), self.school.radio),
         )
         readings = readings[np.append(trusted, False)[readings.neighbour]]
         tracks = self.rivals.of(readings.neighbour)
-        states, covariances = coasted(tracks, readings.time)
+        states, covariances = self._judge.coasted(tracks, readings.time)
         earlier = np.minimum(readings.time - tracks['time'], 0.0)[:, None]
         ends = len(self.geometry.anchors) + readings.neighbour
         rows = as_rows(readings, ends, states[:, :r] + earlier * states[:, r:])
         rows['doubt'] = _NEIGHBOUR_DOUBT * np.einsum('nii->n', covariances[:, :r, :r]) / r
-        return rows
+        return self._aiding.lend(rows, self.geometry)

@@ -1,5 +1,7 @@
 """The methods that have no memory: each fix comes from the window's medians alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rangefix.arrays import Bools
@@ -7,6 +9,7 @@ from rangefix.engine.learn.school import School
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.rows import Rows, row_type, to_anchors
 from rangefix.engine.solve.snapshot.methods import estimate
+from rangefix.engine.stream.aids.aiding import Aiding
 from rangefix.engine.stream.estimates import Estimates
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY, Readings, renumbered
@@ -16,8 +19,8 @@ from rangefix.settings import Settings
 class WindowMethod:
     """Runs l1, sr-hybrid or least-squares. They have no use for ranges between nodes."""
 
-    def __init__(self, geometry: Geometry, school: School, settings: Settings):
-        self.school = school
+    def __init__(self, geometry: Geometry, school: School, settings: Settings, aiding: Aiding):
+        self.school, self._aiding = school, aiding
         self.links = Links(geometry.dimensions, len(geometry.anchors), settings.window, False)
         self._rows: Rows = np.zeros(0, row_type(geometry.dimensions))
         self._geometry, self._method = geometry, settings.method
@@ -26,7 +29,7 @@ class WindowMethod:
         geometry, links, school = self._geometry, self.links, self.school
         links.grow_to(target_count)
         if len(new := to_anchors(geometry, readings[readings.anchor != NOBODY])):
-            links.assign(new)
+            links.assign(self._aiding.lend(new, geometry))
             links.note(new, time)
             links.latest[new['target'], new['link']] = new
         rows = np.concatenate([self._rows, new])
@@ -42,6 +45,10 @@ class WindowMethod:
         if len(new):
             school.follow_noise(values)
         sigmas = np.sqrt(np.where(medians['stated'] > 0, medians['stated'], np.nan))
+        if self._aiding.moorings or self._aiding.depths:
+            geometry = replace(
+                geometry, anchors=medians['place'], drop_squared=medians['drop_squared']
+            )
         solutions = estimate(geometry, values, school.radio.sensor, sigmas, method=self._method)
         estimates.fill(solutions, geometry.centre, medians['end'])
         return estimates

@@ -37,6 +37,11 @@ class Solutions:
     reasons: Texts
     """(n,) why there is no fix, or ''."""
 
+    @property
+    def modes(self) -> list[tuple[Floats, Floats]]:
+        """The likeliest positions and then their rivals, each with its own covariances."""
+        return [(self.positions, self.mode_covariances), (self.rivals, self.rival_covariances)]
+
     @classmethod
     def blank(cls, targets: int, anchors: int, dimensions: int) -> 'Solutions':
         """Return rows without a fix, to be filled in."""

@@ -1,0 +1,102 @@
+"""What is known of a track besides its readings: its odometer's habits, its depth, and its home."""
+
+import numpy as np
+
+from rangefix.arrays import Floats
+from rangefix.engine.model import motion
+from rangefix.engine.model.rows import steered
+from rangefix.engine.solve.tracks import Tracks, blend, blended, turn_of
+
+_HOMING_ROUNDS = 6.0
+_HOME_SPEED = 0.03
+"""As a share of the anchors' spread, in a round."""
+_STEADY_DRIFT = 1e-4
+"""In rad², over a journey as long as the distance to the anchors."""
+_DRIFT_SHARE, _FASTEST_DRIFT = 1.0, 0.3
+"""Of the agility that is put down to the heading; and the most, in the same unit as above."""
+_SCALE_DRIFT = 0.1
+"""Beside the heading's."""
+_SCALE_SPREAD = 0.15
+WILD_DEPTH_SIGMAS = 4.0
+
+
+def draw_home(tracks: Tracks, rounds: Floats, intervals: Floats) -> None:
+    """RSSI says little far out, and little of speed, so a prior on both keeps a track in bounds."""
+    r, covariances = tracks['ladder'].shape[1], tracks['covariances']
+    moving = slice(2 * r)
+    spreads = (tracks['roaming'] + 1e-6)[:, None] * np.ones(2 * r) / r**0.5
+    spreads[:, r:] *= (_HOME_SPEED / intervals)[:, None]
+    weights = np.clip(rounds / _HOMING_ROUNDS, 1e-9, 1.0)
+    priors = (spreads**2 / weights[:, None])[:, None, None] * np.eye(2 * r)
+    gains = np.linalg.solve(covariances[..., moving, moving] + priors, covariances[..., moving, :])
+    tracks['means'] -= (tracks['means'][..., None, moving] @ gains)[..., 0, :]
+    covariances -= covariances[..., moving] @ gains
+    tracks['odds'] -= weights * ((tracks['mean'][:, :r] / spreads[:, :r]) ** 2).sum(axis=1) / 2
+
+
+def let_drift(
+    tracks: Tracks, steering: Floats, seconds: Floats, agilities: Floats, chances: Floats
+) -> None:
+    """A heading that drifts looks like an acceleration, so each mode's agility says how fast."""
+    turn, travel = turn_of(tracks), np.linalg.norm(steering[..., 0], axis=1)[:, None]
+    journeys = travel / tracks['reach'][:, None]
+    implied = _DRIFT_SHARE * agilities[..., 0] * seconds[:, None] ** 3 / (travel**2 + 1e-30)
+    drifts = _STEADY_DRIFT * journeys + np.minimum(implied, _FASTEST_DRIFT * journeys)
+    across = tracks['means'][..., turn][..., ::-1] * (-1, 1)
+    shape = across[..., None] * across[..., None, :] + _SCALE_DRIFT * np.eye(2)
+    tracks['covariances'][..., turn, turn] += drifts[..., None, None] * shape
+    moved = travel[:, 0] > 0
+    tracks['drift'][moved] = (blended(chances, drifts) / (travel[:, 0] + 1e-30))[moved]
+
+
+def mind_scale(tracks: Tracks) -> None:
+    """An odometer's scale is about 1, which can be put to use once its heading is roughly known."""
+    turn, means, covariances = turn_of(tracks), tracks['means'], tracks['covariances']
+    scales = np.linalg.norm(means[..., turn], axis=-1, keepdims=True) + 1e-9
+    along = means[..., turn] / scales
+    cross = (covariances[..., turn] @ along[..., None])[..., 0]
+    variances = (cross[..., turn] * along).sum(axis=-1, keepdims=True) + 1e-30
+    is_known = (
+        np.einsum('njii->nj', covariances[..., turn, turn])[..., None] - variances < scales**2 / 4
+    )
+    gains = is_known * np.maximum(1 - _SCALE_SPREAD**2 / variances, 0.0) * cross / variances
+    means += gains * (1 - scales)
+    covariances -= gains[..., None] * cross[..., None, :]
+
+
+def jolt(tracks: Tracks, gained: Floats, intervals: Floats) -> None:
+    """Odometry has taken over this (n, 2) velocity, or handed it back. Learn the motion anew."""
+    r, speeds = tracks['ladder'].shape[1], np.arange(2) + tracks['ladder'].shape[1]
+    turns = tracks['means'][..., turn_of(tracks), None]
+    tracks['means'][..., r : 2 * r] -= (steered(gained, r)[:, None] @ turns)[..., 0]
+    tracks['covariances'][..., speeds, speeds] += (gained**2).sum(axis=1)[:, None, None]
+    first = np.log(motion.FIRST_AGILITY * tracks['grain'] ** 2 / intervals**3)
+    tracks['ladder'], tracks['age'] = np.maximum(tracks['ladder'], first[:, None] - 3), 2.0
+    tracks['weights'] = motion.entry_shares(r) * (np.arange(turns.shape[1]) != motion.STILL) + 1e-9
+    tracks['weights'] /= tracks['weights'].sum(axis=1, keepdims=True)
+    blend(tracks)
+
+
+def with_height(means: Floats, covariances: Floats, heights: Floats, variances: Floats) -> Floats:
+    """Correct (..., s) states in place by their measured z, and return its log density.
+
+    A height that is wild, or NaN, changes nothing.
+    """
+    spreads = covariances[..., 2, 2] + variances
+    errors = heights - means[..., 2]
+    is_tame = errors**2 < WILD_DEPTH_SIGMAS**2 * spreads
+    errors, spreads = np.where(is_tame, errors, 0.0), np.where(is_tame, spreads, np.inf)
+    gains = covariances[..., 2] / spreads[..., None]
+    means += gains * errors[..., None]
+    covariances -= gains[..., None] * covariances[..., None, 2, :]
+    densities = -(errors**2 / spreads + np.log(spreads / np.nan_to_num(variances, nan=1.0))) / 2
+    return np.maximum(densities, -(WILD_DEPTH_SIGMAS**2) / 2)
+
+
+def heed_heights(tracks: Tracks, heights: Floats, variances: Floats) -> None:
+    variances = (variances + tracks['grain'] ** 2)[:, None]
+    evidence = with_height(tracks['means'], tracks['covariances'], heights[:, None], variances)
+    weights = tracks['weights'] * np.exp(evidence)
+    tracks['odds'] += np.log(totals := weights.sum(axis=1))
+    tracks['weights'] = weights / totals[:, None]
+    blend(tracks)

@@ -1,0 +1,1 @@
+"""What is known besides the readings: where anchors move, odometry, and depth."""

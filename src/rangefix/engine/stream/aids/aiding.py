@@ -1,0 +1,219 @@
+"""Holds the aids until their time, and lends them to each reading."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rangefix.aids import AnchorPositions, Depths, Odometry
+from rangefix.anchors import Anchors
+from rangefix.arrays import Floats, Ints
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.rows import Rows
+from rangefix.engine.model.trace import Trace
+from rangefix.engine.stream.aids.mooring import Mooring
+from rangefix.engine.stream.aids.odometer import Odometer
+from rangefix.engine.stream.clocks.link import SLOWEST_LINK_S
+from rangefix.fix import Fix, Status
+from rangefix.limits import MAX_ANCHORS, MAX_ID_LENGTH, MAX_METRES
+
+_log = logging.getLogger(__name__)
+
+_MOST_STRANGERS = 10_000
+"""Targets with aids, beyond those that have been heard."""
+_MOST_WAITING = 5_000_000
+_GAPS_TO_EXPIRE = 5.0
+_KNOWN_HEADING = 0.35  # rad
+
+
+class Carried(NamedTuple):
+    """What some targets' own sensors say at one time. NaN where they say nothing."""
+
+    odometers: Floats
+    """(n, 2) the points of their odometers' paths; 0 without one."""
+    velocities: Floats
+    """(n, 2) along those paths."""
+    heights: Floats
+    """In the geometry's frame."""
+    height_variances: Floats
+
+
+class Aiding:
+    """The dictionaries `moorings`, `odometers` and `depths` are by the present step's numbers."""
+
+    def __init__(self) -> None:
+        self.moorings: dict[int, Mooring] = {}
+        self.odometers: dict[int, Odometer] = {}
+        self.depths: dict[int, Trace] = {}
+        self._by_id: dict[type, dict[str, Any]] = {AnchorPositions: {}, Odometry: {}, Depths: {}}
+        self.jolted: Ints = np.zeros(0, dtype=int)
+        self.jolts: Floats = np.zeros((0, 2))
+        """The velocities that the odometry of those targets has just taken over."""
+        self._added: dict[type, list[Any]] = {}
+        self._waiting: dict[type, Any] = {}
+        self._has_z = False
+        self._levels, self._time, self._has_warned = np.zeros(0), -np.inf, False
+
+    def add(self, rows: AnchorPositions | Odometry | Depths) -> None:
+        if isinstance(rows, Depths):
+            values = rows.z[:, None]
+        elif isinstance(rows, Odometry):
+            values = np.column_stack([rows.position[:, :2], rows.yaw])
+        else:
+            values = np.column_stack([rows.position[:, :2], np.nan_to_num(rows.position[:, 2:])])
+        is_usable = (np.abs(values) <= MAX_METRES).all(axis=1) & (np.abs(rows.time) < 1e11)
+        if not is_usable.all():
+            self._warn(f'dropping rows of {type(rows).__name__} that are not finite')
+        self._added.setdefault(type(rows), []).append(rows[is_usable])
+
+    def advance(self, time: float, known: Anchors) -> bool:
+        """Take in what is stamped up to `time`. Return whether that adds to the `known` anchors."""
+        needed_from, self._time = self._time - SLOWEST_LINK_S, time
+        for kind in self._by_id.keys() & {*self._added, *self._waiting}:
+            for name, rows in self._due(kind, time):
+                self._take(kind, name, rows, needed_from)
+        for odometer in self._by_id[Odometry].values():
+            odometer.wait_until(time, needed_from)
+        return any(anchor not in known.ids for anchor in self._by_id[AnchorPositions])
+
+    def with_movers(self, given: Anchors) -> Anchors:
+        """Return the given anchors, and after them those known only by their reports."""
+        movers = self._by_id[AnchorPositions]
+        names = [name for name in movers if name not in given.ids][: MAX_ANCHORS - len(given)]
+        for name in movers.keys() - {*given.ids, *names}:
+            self._warn(f'ignoring positions of further anchors: the limit is {MAX_ANCHORS}')
+            del movers[name]
+        if not names:
+            return given
+        places = np.array([movers[name].trace.values[-1] for name in names])
+        axes = given.positions.shape[1] if len(given) else 2 + self._has_z
+        places = np.vstack([given.positions.reshape(-1, axes), places[:, :axes]])
+        return Anchors([*given.ids, *names], places, given.datum)
+
+    def number(self, anchors: Anchors, target_ids: Sequence[str]) -> None:
+        movers, odometers, depths = self._by_id.values()
+        self.moorings = _numbered(movers, anchors.ids)
+        self.odometers, self.depths = (
+            _numbered(odometers, target_ids),
+            _numbered(depths, target_ids),
+        )
+        jolts = {n: jolt for n, each in self.odometers.items() if (jolt := each.take_jolt())}
+        self.jolted = np.array(list(jolts), dtype=int)
+        self.jolts = np.array(list(jolts.values()), dtype=complex).view(float).reshape(-1, 2)
+        if self.depths:
+            self._levels = anchors.positions[:, 2:].sum(axis=1)
+
+    def lend(self, rows: Rows, geometry: Geometry) -> Rows:
+        """Complete new rows: where moving anchors were, and what the targets' sensors said."""
+        r, levels = geometry.dimensions, np.zeros(len(rows))
+        if self.depths:
+            levels = np.append(self._levels, np.nan).take(rows['end'], mode='clip')
+        for mooring, own in _groups(self.moorings, rows['end']):
+            places, stated, unseen = mooring.trace.at(rows['time'][own])
+            rows['place'][own], levels[own] = places[:, :r] - geometry.centre, places[:, 2]
+            rows['doubt'][own] = stated + unseen + mooring.doubt
+            rows['stated'][own] += unseen + mooring.doubt
+            if geometry.height is not None:
+                rows['drop_squared'][own] = (places[:, 2] - geometry.height) ** 2
+        for odometer, own in _groups(self.odometers, rows['target']):
+            rows['odometer'][own] = odometer.at(rows['time'][own])
+        for depth, own in _groups(self.depths if r == 2 else {}, rows['target']):
+            heights, variances = steady_heights(depth, rows['time'][own])
+            rows['drop_squared'][own] = drops = np.nan_to_num(levels[own] - heights) ** 2
+            rows['stated'][own] += (
+                variances * drops / np.maximum(rows['value'][own] ** 2, drops + 1e-9)
+            )
+        return rows
+
+    def carried(self, targets: Ints, times: Floats, geometry: Geometry) -> Carried:
+        count = len(targets)
+        found = Carried(np.zeros((count, 2)), np.zeros((count, 2)), *np.full((2, count), np.nan))
+        for odometer, own in _groups(self.odometers, targets):
+            found.odometers[own] = odometer.at(times[own])
+            found.velocities[own] = odometer.velocity.real, odometer.velocity.imag
+        for depth, own in _groups(self.depths if geometry.dimensions == 3 else {}, targets):
+            heights, _, unseen = depth.at(times[own])
+            is_fresh = times[own] <= depth.times[-1] + _GAPS_TO_EXPIRE * depth.gap
+            is_fresh &= (len(depth.times) > 1) | (times[own] <= depth.times[-1] + SLOWEST_LINK_S)
+            found.heights[own] = np.where(is_fresh, heights[:, 0] - geometry.centre[2], np.nan)
+            found.height_variances[own] = depth.miss + unseen
+        return found
+
+    def complete(self, fixes: list[Fix], turns: Floats) -> None:
+        """Add the headings, and the heights that were not solved for. `turns` are (n, 2) angles and variances."""
+        for target, odometer in self.odometers.items():
+            if odometer.is_running:
+                fix, (angle, variance) = fixes[target], turns[target].tolist()
+                fix.odometry_pose = odometer.pose_at(fix.time)
+                if variance < _KNOWN_HEADING**2:
+                    fix.yaw, fix.yaw_variance = (
+                        math.remainder(odometer.yaw + angle, math.tau),
+                        variance,
+                    )
+        for target, depth in self.depths.items():
+            fix = fixes[target]
+            if len(fix.covariance) == 2 and fix.status != Status.NO_FIX:
+                fix.position[2] = steady_heights(depth, np.array([fix.time]))[0][0]
+
+    def _due(self, kind: type, time: float) -> Iterator[tuple[str, Any]]:
+        """Remove the rows up to `time`, and yield them by id."""
+        rows = self._waiting.get(kind)
+        if added := self._added.pop(kind, None):
+            rows = added[0].concatenate(added if rows is None else [rows, *added])
+            rows = rows[np.argsort(rows.time, kind='stable')[:_MOST_WAITING]]
+        assert rows is not None
+        end = int(np.searchsorted(rows.time, time + 1e-6, side='right'))
+        due, self._waiting[kind] = rows[:end], rows[end:]
+        ids = (due.anchor if kind is AnchorPositions else due.target).astype(str)
+        for name in dict.fromkeys(ids.tolist()):
+            if 0 < len(name.strip()) <= MAX_ID_LENGTH:
+                yield name, due[ids == name]
+
+    def _take(self, kind: type, name: str, rows: Any, needed_from: float) -> None:
+        known = self._by_id[kind]
+        if name not in known and len(known) > _MOST_STRANGERS + len(self.odometers) + len(
+            self.depths
+        ):
+            del known[next(iter(known))]
+        if kind is Odometry:
+            points = rows.position[:, 0] + 1j * rows.position[:, 1]
+            for pose in zip(rows.time.tolist(), points.tolist(), rows.yaw.tolist(), strict=True):
+                (known.get(name) or known.setdefault(name, Odometer(*pose))).add(*pose)
+        elif kind is Depths:
+            trace = Trace(rows.time, rows.z[:, None], np.zeros(len(rows)))
+            known[name] = known[name].extended(trace, needed_from) if name in known else trace
+        else:
+            self._has_z |= bool(np.isfinite(rows.position[:, 2:]).any())
+            places = np.nan_to_num(np.pad(rows.position, ((0, 0), (0, 1)))[:, :3])
+            trace = Trace(rows.time, places, np.clip(rows.sigma, 0.0, MAX_METRES))
+            if name in known:
+                known[name].add(trace, needed_from)
+            else:
+                known[name] = Mooring(trace)
+
+    def _warn(self, message: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            _log.warning(message)
+
+
+def steady_heights(depth: Trace, times: Floats) -> tuple[Floats, Floats]:
+    """Return heights that no reading can check, and their variances. A lone wild one is outvoted."""
+    gap = depth.gap if len(depth.times) > 1 else 0.0
+    heights, _, unseen = depth.at(times)
+    earlier = [depth.at(np.minimum(times, depth.times[-1]) - n * gap).values for n in range(1, 5)]
+    usual = np.median([heights, *earlier], axis=0)
+    is_wild = np.abs(heights - usual) > 5 * (np.abs(depth.rate) * gap + depth.miss**0.5)
+    return np.where(is_wild, usual, heights)[:, 0], unseen
+
+
+def _numbered(by_id: dict[str, Any], ids: Sequence[str]) -> dict[int, Any]:
+    return {n: by_id[name] for n, name in enumerate(ids) if name in by_id} if by_id else {}
+
+
+def _groups(by_number: dict[int, Any], numbers: Ints) -> Iterator[tuple[Any, Ints]]:
+    """Yield each entry whose number is among `numbers`, and where."""
+    for number in by_number.keys() & set(numbers.tolist()) if by_number else ():
+        yield by_number[number], np.flatnonzero(numbers == number)
