@@ -2,51 +2,22 @@
 
 import numpy as np
 import pytest
-from track_support import SIX, miss
+from track_support import (
+    CORNERS,
+    ROOM,
+    SIX,
+    believed,
+    located,
+    miss,
+    misses,
+    ranged,
+    sigmas,
+    walk,
+    walked,
+)
 
-from rangefix import Anchors, Localizer, Measurements, Settings, Status
-from rangefix.engine.stream.replay import replay
+from rangefix import Anchors, Measurements
 from rangefix.model import CC2538_DEFAULTS, Model
-
-CORNERS = np.array([(0, 0), (10, 0), (10, 8), (0, 8)])
-ROOM = Anchors('abcd', CORNERS)
-
-
-def walk(time, phase=0.0):
-    """A loop inside the room, at about 0.8 m/s."""
-    return np.array([5 + 3 * np.cos(0.3 * time + phase), 4 + 2.3 * np.sin(0.3 * time + phase)])
-
-
-def ranged(anchors, times, path, noise=0.05, target='T', seed=0):
-    """Every anchor's range at each time."""
-    places = np.array([path(time) for time in times])
-    ranges = np.linalg.norm(places[:, None] - anchors.positions, axis=-1).ravel()
-    ranges += np.random.default_rng(seed).normal(0, noise, len(ranges))
-    return Measurements(np.repeat(times, len(anchors)), target, anchors.ids * len(times), ranges)
-
-
-def walked(seconds, anchors=ROOM, path=walk, **options):
-    return ranged(anchors, np.arange(1, 10 * seconds + 1) / 10, path, **options)
-
-
-def located(anchors, *logs, model=None, **settings):
-    log, localizer = Measurements.concatenate(logs), Localizer(anchors, Settings(**settings), model)
-    steps = replay(localizer, [log[np.argsort(log.time, kind='stable')]])
-    return [fix for step in steps for fix in step], localizer
-
-
-def misses(fixes, path):
-    return np.array([miss(fix, path(fix.time)) for fix in fixes])
-
-
-def sigmas(fixes, path):
-    gaps = [fix.position[: len(fix.covariance)] - path(fix.time) for fix in fixes]
-    pairs = zip(gaps, fixes, strict=True)
-    return np.sqrt([gap @ np.linalg.solve(fix.covariance, gap) for gap, fix in pairs])
-
-
-def believed(fixes):
-    return [fix for fix in fixes if fix.status == Status.OK]
 
 
 def test_a_tag_that_reports_from_somewhere_else_each_time_is_placed_by_each_report():

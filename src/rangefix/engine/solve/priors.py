@@ -95,6 +95,11 @@ def with_height(means: Floats, covariances: Floats, heights: Floats, variances: 
 
 def heed_heights(tracks: Tracks, heights: Floats, variances: Floats) -> None:
     variances = (variances + tracks['grain'] ** 2)[:, None]
+    cross = tracks['covariance'][..., 2]
+    spreads = cross[:, 2] + variances[:, 0]
+    is_tame = (heights - tracks['mean'][:, 2]) ** 2 < WILD_DEPTH_SIGMAS**2 * spreads
+    gains = cross / np.where(is_tame, spreads, np.inf)[:, None]
+    tracks['sensitivity'] -= gains[..., None] * tracks['sensitivity'][:, None, 2]
     evidence = with_height(tracks['means'], tracks['covariances'], heights[:, None], variances)
     weights = tracks['weights'] * np.exp(evidence)
     tracks['odds'] += np.log(totals := weights.sum(axis=1))

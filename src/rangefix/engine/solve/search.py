@@ -31,6 +31,7 @@ _JUMP = 7.0
 """The log odds against a track's being lost, before the readings are seen."""
 _LONG_STANDING = 8.0  # rounds
 _WORTH_A_TRACK = -10.0
+_DEPTH_ODDS = 4.0  # that a measured height is right
 _OWN_OFFSET_ODDS, _OWN_OFFSET_SIGMAS = -8.0, 20.0
 
 _Proposals = Iterator[tuple[Bools, Place]]
@@ -226,7 +227,7 @@ class Search(PerTarget):
                 np.where(snapshot.live, snapshot.sigmas, np.inf).min(axis=1) ** 2 / 16
             )
             gain = snapshot.fit(positions) - snapshot.fit(ours)
-            odds = np.where(np.isnan(ours[:, 0]), 0.0, np.minimum(gain, 0.0) - 0.1)
+            odds = _DEPTH_ODDS + np.where(self.confirmed[targets], np.fmin(gain, 0.0), 0.0)
             is_new = self._are_elsewhere(targets, positions, covariances) & (odds > _WORTH_A_TRACK)
             yield is_new, Place(positions, covariances, odds, snapshot.radio.own_offset)
 

@@ -41,6 +41,7 @@ class Trail:
         rows = np.array(self.rows, dtype=self.rows[0].dtype)
         has_odometry = np.ptp(rows['odometer'], axis=0).any()
         guides = blank.repeat(_HEADINGS if has_odometry else 1)
+        guides['ladder'] = -np.inf
         if has_odometry:
             turn, angles = turn_of(guides), np.arange(_HEADINGS) * (step := 2 * np.pi / _HEADINGS)
             guides['mean'][:, turn] = np.column_stack([np.cos(angles), np.sin(angles)])

@@ -117,7 +117,9 @@ class Links(PerTarget):
         surplus = np.bincount(target, np.minimum(gaps, 5 * usual), len(self))
         self.intervals_seen = np.minimum(self.intervals_seen, _INTERVAL_MEMORY) + counts
         self.interval += (surplus - counts * self.interval) / np.maximum(self.intervals_seen, 1)
-        if len(new := link[0][self.intervals_seen[link[0]] == 0]):  # still in their first round
+        # The first round is not over while new links are still being met.
+        seen = self.intervals_seen[link[0]]
+        if len(new := link[0][(seen == 0) | ((before == -np.inf) & (seen <= self.width))]):
             np.minimum.at(self.first_heard, link[0], times)
             self.interval[new] = np.maximum(self.interval[new], time - self.first_heard[new])
 

@@ -54,7 +54,8 @@ class Aiding:
         self._added: dict[type, list[Any]] = {}
         self._waiting: dict[type, Any] = {}
         self._has_z = False
-        self._levels, self._time, self._has_warned = np.zeros(0), -np.inf, False
+        self._levels, self._time = np.zeros(0), -np.inf
+        self._warned: set[str] = set()
 
     def add(self, rows: AnchorPositions | Odometry | Depths) -> None:
         if isinstance(rows, Depths):
@@ -194,8 +195,8 @@ class Aiding:
                 known[name] = Mooring(trace)
 
     def _warn(self, message: str) -> None:
-        if not self._has_warned:
-            self._has_warned = True
+        if message not in self._warned:
+            self._warned.add(message)
             _log.warning(message)
 
 
