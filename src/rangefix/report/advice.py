@@ -3,19 +3,20 @@
 import numpy as np
 
 from rangefix.anchors import Anchors
+from rangefix.engine.judge.units import is_misfit
 from rangefix.engine.model.geometry import Geometry
 from rangefix.model import Model
 
-_POOR_FIT = 0.2
 _LEVEL = 0.02
 
 
 def poor_fit(anchors: Anchors, model: Model) -> str:
-    """Say so if the noise that was learned is a good part of the layout's size."""
+    """Say so if the errors that were learned are a good part of the layout's size."""
     size = Geometry.of(anchors.positions).size
     if len(anchors) < 3 or not (ranges := model.ranges):
         return ''
-    if np.hypot(ranges.noise_m, ranges.noise_per_m * size) < _POOR_FIT * size:
+    noise = np.hypot(ranges.noise_m, ranges.noise_per_m * size)
+    if not is_misfit(size, noise, np.array(list(ranges.anchor_bias_m.values()))):
         return ''
     swapped = ', and that latitude and longitude are not exchanged' * bool(anchors.datum)
     return f"the ranges fit the anchors badly: check the anchors' ids and positions{swapped}"

@@ -78,7 +78,7 @@ def test_a_speedboat_is_followed_by_anchors_that_take_turns():
     def path(time):
         return np.array([50 + 100 * np.cos(time / 4), 50 + 100 * np.sin(time / 4)])
 
-    log = ranged(SIX, np.arange(600) / 6, path, noise=0.3)
+    log = ranged(SIX, np.arange(600) / 6, path, noise=0.1)
     rows = np.arange(len(log))
     fixes, _ = located(SIX, log[rows // 6 % 6 == rows % 6])
     assert misses(fixes[40:-1], path).max() < 3

@@ -3,7 +3,9 @@
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.judge.units import is_misfit
 from rangefix.engine.learn.school import School
+from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.solve.priors import with_height
@@ -38,8 +40,6 @@ _READINGS_TO_TRUST = 20.0
 _ROUGHEST = 3.0
 _RIVAL_SIGMAS, _RIVAL_SHARE = 3.0, 0.05
 _PROTECTION_SIGMAS = 5.0
-_WORST_NOISE = 0.2
-"""As a share of the layout's size. Ranges that need more do not fit the anchors."""
 
 _STATUSES = np.array([Status.OK, Status.AMBIGUOUS, Status.COASTING], dtype=object)
 _REASONS = np.array(
@@ -85,7 +85,7 @@ class Judge:
         leaders, in_use = rivals.of(targets), (live & usable)[targets]
         doubts = self._add_positions(estimates, targets, leaders, in_use, time, school)
         self._add_verdicts(estimates, targets, leaders, usable[targets], time, school.radio)
-        counts, needed = in_use.sum(axis=1), r
+        counts, needed = in_use.sum(axis=1), np.full(len(targets), r)
         if self._aiding.moorings or self._aiding.odometers:
             is_roving = self._search.trails[targets].astype(bool)
             doubts[is_roving & (doubts == 0) & ~self._search.confirmed[targets]] = 1
@@ -161,13 +161,17 @@ class Judge:
             doubts += self._admit_rivals(targets, positions, own, radii, time)
         agreeing = fitting.sum(axis=1)
         against = in_use.sum(axis=1) - agreeing
-        if (is_unfit := (against > 0) & ((against >= agreeing) | (agreeing < r))).any():
+        # As many links as coordinates always agree somewhere, so only the past vouches for them.
+        is_outvoted = (against >= agreeing) | (agreeing < r + ~self._search.confirmed[targets])
+        if (is_unfit := (against > 0) & is_outvoted).any():
             misses = leaders['excess'] ** 2 * variances / slopes**2 * (in_use & ~fitting)
             shifts = is_unfit * misses.sum(axis=1) / np.maximum(against + agreeing, 1) ** 2
             own += shifts[:, None, None] * np.eye(r)
             doubts[is_unfit] = 2
         has_layout = not (radio.is_rssi or self._aiding.moorings)
-        if has_layout and radio.noise.variance > (_WORST_NOISE * self._geometry.size) ** 2 > 0:
+        if has_layout and is_misfit(
+            self._geometry.size, radio.noise.variance**0.5, radio.calibration.errors[FIRST_BIAS:]
+        ):
             doubts[:] = 3
         doubts[links.habits.shared[targets]] = 4
 
@@ -227,6 +231,8 @@ class Judge:
         estimates.accused[targets] = ((accused | stuck) * blame).sum(axis=1) >= 1
         estimates.doubted[targets] = ((doubted | stuck) * blame).sum(axis=1) >= 1
         # A link is blamed only if it is wrong wherever the target may be.
+        is_checked = (judged & ~doubted).sum(axis=1) > self._geometry.dimensions
+        doubted &= (is_checked | self._search.confirmed[targets])[:, None]
         others, which = self._plausible_rivals(targets)
         np.logical_and.at(doubted, which, suspicions(others, radio)[0] > _DOUBTING_ODDS)
         rows, columns = np.nonzero(doubted | stuck)

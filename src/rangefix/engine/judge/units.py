@@ -1,4 +1,4 @@
-"""Ranges and anchors that are not in the same unit."""
+"""Ranges that do not fit the anchors at all, as when they are not in the same unit."""
 
 from dataclasses import replace
 
@@ -24,6 +24,7 @@ _MISTAKES = {
 }
 """By the factor on the ranges that makes them fit."""
 _SPARE_LINKS_SAMPLED = 60
+_WORST_NOISE = 0.2
 _FITS_WELL = 0.1
 _FITS_AT_ALL = 0.3
 _ODDS_NEEDED = 1e3
@@ -48,6 +49,12 @@ def unit_hint(geometry: Geometry, ranges: Floats) -> str:
     is_better = gain * min(factor, 1.0) > 1.5 and gain > 3 and converted < _FITS_AT_ALL
     is_sure = np.log(gain) * spare[rows].sum() > np.log(_ODDS_NEEDED)
     return f'{_MISTAKES[factor]}: units must be metres' if is_better and is_sure else ''
+
+
+def is_misfit(size: float, noise_m: float, biases_m: Floats) -> bool:
+    """Whether what was learned is too large to be the radios', beside a layout of this `size`."""
+    squares = noise_m**2 + 4 * biases_m @ biases_m / max(len(biases_m), 1)
+    return bool(squares > (_WORST_NOISE * size) ** 2 > 0)
 
 
 def _are_degrees(geometry: Geometry, ranges: Floats) -> bool:

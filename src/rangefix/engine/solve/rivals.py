@@ -53,7 +53,7 @@ class Rivals:
         return own, which[own]
 
     def revise(self, targets: Ints, change: Callable[..., None], *columns: Floats) -> None:
-        """Call `change` on all tracks of the sorted `targets`, with each one's target's `columns`."""
+        """Call `change` on all tracks of the sorted `targets`, with their targets' `columns`."""
         own, which = self.owned_by(targets)
         if len(own):
             tracks = self.tracks.take(own)

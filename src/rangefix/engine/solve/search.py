@@ -158,6 +158,10 @@ class Search(PerTarget):
 
         self.sides.measure(targets, rows['place'], found.weights > 0.5)
         is_checked = (found.weights.sum(axis=1) > r + 0.5) | (self.sides.floor is not None)
+        if heights is not None:
+            self.confirmed[targets] |= (
+                tracked & np.isfinite(heights) & (found.weights.sum(axis=1) > r - 0.5)
+            )
         self.confirmed[targets] |= (
             found.fixed & ~found.ambiguous & is_checked & ~rivals.contested[targets]
         )

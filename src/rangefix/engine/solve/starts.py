@@ -92,7 +92,7 @@ class Snapshot:
         )
 
     def started(self, chosen: Bools, place: Place, turns: Tracks | None = None) -> Tracks:
-        """Begin at the oldest reading, and go through them all. `turns` are tracks to take those of.
+        """Begin at the oldest reading, and go through them all. Take the turns of `turns`.
 
         The odds are those of `place`, or if they are NaN, how well the readings were foreseen.
         """

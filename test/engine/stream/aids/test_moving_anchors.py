@@ -57,7 +57,7 @@ def test_a_jump_and_a_dropout_are_explained_and_list_no_target():
 @pytest.mark.parametrize('method', ['robust', 'least-squares'])
 def test_reported_positions_override_given_ones_and_mix_with_still_anchors(method):
     log = ranged(SIX, np.arange(20.0), lambda _: (30, 40))
-    wrong = Anchors(SIX.ids[:5], SIX.positions[:5] + [(25, 0), *[(0, 0)] * 4])
+    wrong = Anchors(SIX.ids[:5], [(25, 0), *SIX.positions[1:5]])
     gnss = AnchorPositions(0, ['A1', 'A6'], SIX.positions[[0, 5]])
     fixes, localizer = located(wrong, log, aids=Aids(gnss), method=method)
     assert misses(fixes, lambda _: (30, 40)).max() < 0.2

@@ -143,7 +143,7 @@ class Aiding:
         return found
 
     def complete(self, fixes: list[Fix], turns: Floats) -> None:
-        """Add the headings, and the heights that were not solved for. `turns` are (n, 2) angles and variances."""
+        """Add the headings, by the estimates' `turns`, and heights that were not solved for."""
         for target, odometer in self.odometers.items():
             if odometer.is_running:
                 fix, (angle, variance) = fixes[target], turns[target].tolist()
@@ -201,7 +201,7 @@ class Aiding:
 
 
 def steady_heights(depth: Trace, times: Floats) -> tuple[Floats, Floats]:
-    """Return heights that no reading can check, and their variances. A lone wild one is outvoted."""
+    """Return heights that no reading can check, and variances. A lone wild one is outvoted."""
     gap = depth.gap if len(depth.times) > 1 else 0.0
     heights, _, unseen = depth.at(times)
     earlier = [depth.at(np.minimum(times, depth.times[-1]) - n * gap).values for n in range(1, 5)]
