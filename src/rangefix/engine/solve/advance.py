@@ -27,7 +27,6 @@ from rangefix.engine.solve.tracks import (
 )
 
 _MOST_PASSES = 6
-_SLIP = 0.3
 _FURTHEST_STRAY = 2.0
 """No gap makes a track less sure than this many times its distance from its far ends."""
 
@@ -72,9 +71,6 @@ def advance(
     span, leg = _span(tracks, rows, used, agilities, chances, intervals, radio)
     if leg.steering.size:
         let_drift(tracks, leg.steering, leg.seconds, agilities, chances)
-        # A slip is a change of speed as large as the speed itself.
-        squares = (leg.steering[..., 0] ** 2).sum(axis=1) / (leg.seconds**2 + 1e-12)
-        agilities[:, motion.DARTING, :2] += _SLIP * (squares / intervals)[:, None]
 
     fit = fit_span(span, radio, _MOST_PASSES)
     gains, evidence = _correct(tracks, span, fit, leg, chances, radio)

@@ -16,6 +16,7 @@ _DRIFT_SHARE, _FASTEST_DRIFT = 1.0, 0.3
 """Of the agility that is put down to the heading; and the most, in the same unit as above."""
 _SCALE_DRIFT = 0.1
 """Beside the heading's."""
+_LURCH_ODDS = 0.3
 _SCALE_SPREAD = 0.15
 WILD_DEPTH_SIGMAS = 4.0
 
@@ -64,16 +65,27 @@ def mind_scale(tracks: Tracks) -> None:
     covariances -= gains[..., None] * cross[..., None, :]
 
 
-def jolt(tracks: Tracks, gained: Floats, intervals: Floats) -> None:
-    """Odometry has taken over this (n, 2) velocity, or handed it back. Learn the motion anew."""
+def shake(tracks: Tracks, gains: Floats, intervals: Floats) -> None:
+    """Allow for (n, 2, 2) velocities that odometers have gained, and their targets may not have.
+
+    The first of each is known to be false, so the motion is learned anew. The second may be.
+    """
     r, speeds = tracks['ladder'].shape[1], np.arange(2) + tracks['ladder'].shape[1]
-    turns = tracks['means'][..., turn_of(tracks), None]
-    tracks['means'][..., r : 2 * r] -= (steered(gained, r)[:, None] @ turns)[..., 0]
-    tracks['covariances'][..., speeds, speeds] += (gained**2).sum(axis=1)[:, None, None]
+    means, weights, is_jolt = tracks['means'], tracks['weights'], gains[:, 0].any(axis=1)
+    is_darting = np.arange(weights.shape[1]) == weights.shape[1] + motion.DARTING
+    means[:, is_darting], tracks['covariances'][:, is_darting] = (
+        tracks['mean'][:, None],
+        tracks['covariance'][:, None],
+    )
+    gained = gains[:, :1] + gains[:, 1:] * is_darting[:, None]
+    means[..., r : 2 * r] -= (steered(gained, r) @ means[..., turn_of(tracks), None])[..., 0]
+    tracks['covariances'][..., speeds, speeds] += (gained**2).sum(axis=-1, keepdims=True) / 4
+    weights += _LURCH_ODDS * is_darting
+    weights[is_jolt] = motion.entry_shares(r) * (np.arange(weights.shape[1]) != motion.STILL) + 1e-9
+    weights /= weights.sum(axis=1, keepdims=True)
     first = np.log(motion.FIRST_AGILITY * tracks['grain'] ** 2 / intervals**3)
-    tracks['ladder'], tracks['age'] = np.maximum(tracks['ladder'], first[:, None] - 3), 2.0
-    tracks['weights'] = motion.entry_shares(r) * (np.arange(turns.shape[1]) != motion.STILL) + 1e-9
-    tracks['weights'] /= tracks['weights'].sum(axis=1, keepdims=True)
+    tracks['ladder'][is_jolt] = np.maximum(tracks['ladder'], first[:, None] - 3)[is_jolt]
+    tracks['age'][is_jolt] = 2.0
     blend(tracks)
 
 

@@ -54,7 +54,7 @@ class Rivals:
 
     def revise(self, targets: Ints, change: Callable[..., None], *columns: Floats) -> None:
         """Call `change` on all tracks of the sorted `targets`, with their targets' `columns`."""
-        own, which = self.owned_by(targets)
+        own, which = self.owned_by(targets) if len(targets) else (targets, targets)
         if len(own):
             tracks = self.tracks.take(own)
             change(tracks, *(column[which] for column in columns))

@@ -31,6 +31,7 @@ _JUMP = 7.0
 """The log odds against a track's being lost, before the readings are seen."""
 _LONG_STANDING = 8.0  # rounds
 _WORTH_A_TRACK = -10.0
+_HASTE = 8.0
 _DEPTH_ODDS = 4.0  # that a measured height is right
 _OWN_OFFSET_ODDS, _OWN_OFFSET_SIGMAS = -8.0, 20.0
 
@@ -132,12 +133,17 @@ class Search(PerTarget):
 
     def _search(self, targets: Ints, live: Bools, heights: Floats | None, radio: Radio) -> None:
         rivals, links, r = self._rivals, self._links, self._geometry.dimensions
-        tracked = (rivals.leaders[targets] != NOBODY) & ~self.afresh[targets]
+        has_track = rivals.leaders[targets] != NOBODY
+        tracked = has_track & ~self.afresh[targets]
         guides = rivals.blanks(len(targets))
-        guides[tracked] = rivals.of(targets[tracked])
+        guides[has_track] = rivals.of(targets[has_track])
+        # A track that is to be replaced still knows whether its target is under way.
+        speeds, doubts = guides['mean'][:, r : 2 * r], guides['covariance'][:, r : 2 * r, r : 2 * r]
+        guided = tracked | ((speeds**2).sum(axis=1) > 4 * np.einsum('nii->n', doubts))
+        guides[~guided] = rivals.blanks(1)
         intervals = np.where(links.intervals_seen[targets] > 0, links.interval[targets], np.nan)
         rows = links.latest[targets]
-        snapshot = Snapshot(rows, live, guides, tracked, intervals, self._geometry, radio)
+        snapshot = Snapshot(rows, live, guides, guided, intervals, self._geometry, radio)
         found = snapshot.solved()
         self.reasons[targets] = found.reasons
         if (starting := ~tracked & found.fixed).any():
@@ -153,6 +159,19 @@ class Search(PerTarget):
             *(() if heights is None else self._at_heights(targets, snapshot, ours, heights)),
         ]
         newcomers = [snapshot.started(chosen, place) for chosen, place in proposals if chosen.any()]
+        # Readings that are taken in turn agree on nothing if the target is faster than was thought.
+        is_staggered = np.ptp(snapshot.rows['time'], axis=1) > 0
+        is_lost = 2 * ((guides['good'] > 0.5) & live).sum(axis=1) <= live.sum(axis=1)
+        is_lost = (
+            np.where(tracked, is_lost, found.corrupted) & is_staggered & (live.sum(axis=1) > r)
+        )
+        if is_lost.any():
+            blanks, nobody = rivals.blanks(len(targets)), np.zeros_like(tracked)
+            hasty = Snapshot(rows, live, blanks, nobody, intervals, self._geometry, radio, _HASTE)
+            positions, covariances = hasty.solved().modes[0]
+            if (is_lost := is_lost & np.isfinite(positions[:, 0])).any():
+                place = Place(positions, covariances, np.full(len(targets), -3.0), radio.own_offset)
+                newcomers.append(hasty.started(is_lost, place))
         if newcomers:
             rivals.add(np.concatenate(newcomers))
 
@@ -186,7 +205,9 @@ class Search(PerTarget):
                 np.where(self.confirmed[targets], odds, np.maximum(odds, np.minimum(gain, 0.0)))
                 - 0.1
             )
-            odds = np.where(snapshot.tracked, odds, np.clip(odds, -3.0 * rank, -0.1 * rank))
+            odds = np.where(
+                self._are_tracked(targets), odds, np.clip(odds, -3.0 * rank, -0.1 * rank)
+            )
             place = Place(positions, covariances, odds, snapshot.radio.own_offset)
             yield is_new & (odds > _WORTH_A_TRACK), place
 
@@ -195,7 +216,7 @@ class Search(PerTarget):
     ) -> _Proposals:
         """A target whose links have never agreed may have a radio that is off by itself."""
         tracks, r = self._rivals.tracks, ours.shape[1]
-        can_tell = snapshot.tracked & (snapshot.live.sum(axis=1) > r + 1)
+        can_tell = self._are_tracked(targets) & (snapshot.live.sum(axis=1) > r + 1)
         self.has_fitted[targets] |= can_tell & ~found.corrupted
         if (odd := can_tell & ~self.has_fitted[targets]).any():
             odd &= ~np.isin(
@@ -212,7 +233,7 @@ class Search(PerTarget):
         shrink = np.minimum(self._geometry.size**2 / ((ours**2).sum(axis=1) + 1e-18), 1.0)
         inverses, spreads = ours * shrink[:, None], snapshot.guides['covariance'][:, :r, :r]
         odds = np.clip(snapshot.fit(inverses) - snapshot.fit(ours), _WORTH_A_TRACK, -0.1)
-        is_new = snapshot.tracked & self._are_elsewhere(targets, inverses, spreads / 4)
+        is_new = self._are_tracked(targets) & self._are_elsewhere(targets, inverses, spreads / 4)
         yield is_new, Place(inverses, spreads, odds, snapshot.radio.own_offset)
 
     def _at_heights(
@@ -234,6 +255,9 @@ class Search(PerTarget):
             odds = _DEPTH_ODDS + np.where(self.confirmed[targets], np.fmin(gain, 0.0), 0.0)
             is_new = self._are_elsewhere(targets, positions, covariances) & (odds > _WORTH_A_TRACK)
             yield is_new, Place(positions, covariances, odds, snapshot.radio.own_offset)
+
+    def _are_tracked(self, targets: Ints) -> Bools:
+        return (self._rivals.leaders[targets] != NOBODY) & ~self.afresh[targets]
 
     def _are_elsewhere(self, targets: Ints, positions: Floats, covariances: Floats) -> Bools:
         """Say which positions are far from every track of their target."""

@@ -44,8 +44,8 @@ class Snapshot:
     """The `live` of some targets' (n, K) `rows`, as of each target's last reading.
 
     A reading taken before the target moved on is one taken now, from a far end that moved along.
-    `guides` say how each has moved: its leading track where it is `tracked`, or else a blank one.
-    An interval is NaN until it is known.
+    `guides` say how each has moved: its leading track where it is `guided`, or else a blank one.
+    An interval is NaN until it is known. `haste` multiplies the speed that a new track expects.
     """
 
     def __init__(
@@ -53,12 +53,14 @@ class Snapshot:
         rows: Rows,
         live: Bools,
         guides: Tracks,
-        tracked: Bools,
+        guided: Bools,
         intervals: Floats,
         frame: Geometry,
         radio: Radio,
+        haste: float = 1.0,
     ):
-        self.live, self.guides, self.tracked, self.radio = live, guides, tracked, radio
+        self._haste = haste
+        self.live, self.guides, self._guided, self.radio = live, guides, guided, radio
         self._intervals, self._frame, r, sensor = intervals, frame, frame.dimensions, radio.sensor
         each, last = np.arange(len(rows)), np.where(live, rows['time'], -np.inf).argmax(axis=1)
         self._newest = rows[each, last]
@@ -71,7 +73,7 @@ class Snapshot:
         )
         distances, ages = sensor.distance(values), self._newest['time'][:, None] - rows['time']
         unknown = (self._first_speeds(_mean(distances, live))[:, None] * ages) ** 2 / 4
-        skews = np.where(tracked[:, None], skew(guides, ages), unknown) + rows['doubt']
+        skews = np.where(guided[:, None], skew(guides, ages), unknown) + rows['doubt']
         if is_steered(guides):
             turns = guides['covariance'][:, turn_of(guides), turn_of(guides)]
             skews += self._travels() ** 2 * np.einsum('nii->n', turns)[:, None] / 2
@@ -109,10 +111,10 @@ class Snapshot:
         reaches = _mean(self.geometry.distances(place.positions), self.live)
         tracks['reach'], tracks['roaming'] = np.maximum(reaches[chosen], 1e-3), self._frame.size
         tracks['grain'] = grains(radio, tracks['reach'])
-        first = motion.FIRST_AGILITY * tracks['grain'] ** 2 / intervals**3
+        first = motion.FIRST_AGILITY * (self._haste**2 * tracks['grain']) ** 2 / intervals**3
         ladders = np.log(np.where(is_paced, first, _UNPACED_AGILITY))[:, None]
         inherited = np.maximum(guides['ladder'], ladders - 5)
-        tracks['ladder'] = np.where(self.tracked[chosen, None], inherited, ladders)
+        tracks['ladder'] = np.where(self._guided[chosen, None], inherited, ladders)
         tracks['age'] = np.where(is_paced, np.minimum(guides['age'], 4.0), 20.0)
         if place.own_offset == radio.own_offset:  # otherwise all links seem wrong so far
             bad = 1 - radio.sensor.mixture.inlier_probability(self._errors(place.positions))[chosen]
@@ -158,7 +160,7 @@ class Snapshot:
         return np.linalg.norm(self._newest['odometer'][:, None] - self.rows['odometer'], axis=-1)
 
     def _first_speeds(self, reaches: Floats) -> Floats:
-        return np.where(
+        return self._haste * np.where(
             np.isnan(self._intervals), _UNPACED_SPEED, _FIRST_SPEED * reaches / self._intervals
         )
 

@@ -13,7 +13,7 @@ from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows, as_rows, distances_to, padded, runs, to_anchors
-from rangefix.engine.solve.priors import heed_heights, jolt
+from rangefix.engine.solve.priors import heed_heights, shake
 from rangefix.engine.solve.rivals import Rivals
 from rangefix.engine.solve.search import Search
 from rangefix.engine.solve.tracks import forget_link, is_steered, places_at, recalibrate
@@ -49,10 +49,9 @@ class Tracker:
         for table in self.links, self.search, self.search.sides:
             table.grow_to(target_count)
         self.rivals.make_room(target_count, self.links.width, bool(aiding.odometers))
-        if len(aiding.jolted):
-            self.rivals.revise(
-                aiding.jolted, jolt, aiding.jolts, self.links.interval[aiding.jolted]
-            )
+        if aiding.odometers:
+            targets, gains = aiding.shaken()
+            self.rivals.revise(targets, shake, gains, self.links.interval[targets])
         if len(readings):
             rows = aiding.lend(to_anchors(geometry, readings[readings.anchor != NOBODY]), geometry)
             self._hear(rows, time)

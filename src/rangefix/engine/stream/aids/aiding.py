@@ -48,9 +48,6 @@ class Aiding:
         self.odometers: dict[int, Odometer] = {}
         self.depths: dict[int, Trace] = {}
         self._by_id: dict[type, dict[str, Any]] = {AnchorPositions: {}, Odometry: {}, Depths: {}}
-        self.jolted: Ints = np.zeros(0, dtype=int)
-        self.jolts: Floats = np.zeros((0, 2))
-        """The velocities that the odometry of those targets has just taken over."""
         self._added: dict[type, list[Any]] = {}
         self._waiting: dict[type, Any] = {}
         self._has_z = False
@@ -72,6 +69,8 @@ class Aiding:
     def advance(self, time: float, known: Anchors) -> bool:
         """Take in what is stamped up to `time`. Return whether that adds to the `known` anchors."""
         needed_from, self._time = self._time - SLOWEST_LINK_S, time
+        for odometer in self._by_id[Odometry].values():
+            odometer.jolt = odometer.lurch = 0j
         for kind in self._by_id.keys() & {*self._added, *self._waiting}:
             for name, rows in self._due(kind, time):
                 self._take(kind, name, rows, needed_from)
@@ -100,9 +99,6 @@ class Aiding:
             _numbered(odometers, target_ids),
             _numbered(depths, target_ids),
         )
-        jolts = {n: jolt for n, each in self.odometers.items() if (jolt := each.take_jolt())}
-        self.jolted = np.array(list(jolts), dtype=int)
-        self.jolts = np.array(list(jolts.values()), dtype=complex).view(float).reshape(-1, 2)
         if self.depths:
             self._levels = anchors.positions[:, 2:].sum(axis=1)
 
@@ -141,6 +137,14 @@ class Aiding:
             found.heights[own] = np.where(is_fresh, heights[:, 0] - geometry.centre[2], np.nan)
             found.height_variances[own] = depth.miss + unseen
         return found
+
+    def shaken(self) -> tuple[Ints, Floats]:
+        """Return the targets whose odometers have jolted or lurched, and (n, 2, 2) by how much."""
+        targets = [n for n, odometer in self.odometers.items() if odometer.jolt or odometer.lurch]
+        gains = np.array(
+            [(self.odometers[n].jolt, self.odometers[n].lurch) for n in targets], dtype=complex
+        )
+        return np.array(targets, dtype=int), gains.view(float).reshape(-1, 2, 2)
 
     def complete(self, fixes: list[Fix], turns: Floats) -> None:
         """Add the headings, by the estimates' `turns`, and heights that were not solved for."""

@@ -18,16 +18,21 @@ _HARDEST_ACCELERATION = 10.0  # m/s², about 1 g
 
 class Odometer:
     """Points of the plane are complex numbers. Where the odometry resets, the path goes straight
-    on. Where it stops, the path does too, and `take_jolt` tells the track to carry on by itself.
+    on. Where it stops, the path does too, and `jolt` tells the track to carry on by itself.
     """
 
     def __init__(self, time: float, point: complex, yaw: float):
         self.time, self.pose = time, (point, yaw)
         """The latest, as it was reported."""
         self.is_running = False
+        self.jolt = 0j
+        """The velocity that the path has gained by the odometry's starting or stopping."""
+        self.lurch = 0j
+        """What it has gained so suddenly that a wheel may have slipped or stuck."""
+        self._changes: deque[float] = deque(maxlen=_RECENT)
         self._times, self._path = [time], [0j]
         self._turn = 1 + 0j  # from the odometry's present frame to the path's
-        self._velocity = self._jolt = 0j
+        self._velocity = 0j
         self._gaps: deque[float] = deque([0.0], maxlen=_RECENT)
         self._speeds: deque[float] = deque(maxlen=_RECENT)
 
@@ -49,10 +54,13 @@ class Odometer:
             step = self._velocity * gap
         else:
             self._speeds.append(abs(step) / gap)
-        self._velocity = step / gap
+        change, self._velocity = step / gap - self._velocity, step / gap
+        if len(self._changes) == _RECENT and abs(change) > _SUDDEN * max(self._changes):
+            self.lurch += change
+        self._changes.append(abs(change))
         if not self.is_running:  # the track has bridged the gap by itself
             step, self.is_running = 0j, True
-            self._jolt += self._velocity
+            self.jolt += self._velocity
         if time > self._times[-1]:
             self._times.append(time)
             self._path.append(self._path[-1] + step)
@@ -65,14 +73,9 @@ class Odometer:
         if self.is_running and time > self.time + patience:
             self._times.append(self.time + patience)
             self._path.append(self._path[-1] + self._velocity * patience)
-            self._jolt, self.is_running = self._jolt - self._velocity, False
+            self.jolt, self.is_running = self.jolt - self._velocity, False
         past = max(bisect_left(self._times, needed_from) - 1, 0)
         del self._times[:past], self._path[:past]
-
-    def take_jolt(self) -> complex:
-        """Return the velocity that the path has gained by the odometry's starting or stopping."""
-        jolt, self._jolt = self._jolt, 0j
-        return jolt
 
     def at(self, times: Floats) -> Floats:
         """Return the (n, 2) points of the path."""
