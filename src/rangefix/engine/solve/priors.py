@@ -16,7 +16,7 @@ _DRIFT_SHARE, _FASTEST_DRIFT = 1.0, 0.3
 """Of the agility that is put down to the heading; and the most, in the same unit as above."""
 _SCALE_DRIFT = 0.1
 """Beside the heading's."""
-_LURCH_ODDS = 0.3
+_LURCH_ODDS = 0.1
 _SCALE_SPREAD = 0.15
 WILD_DEPTH_SIGMAS = 4.0
 
@@ -77,9 +77,11 @@ def shake(tracks: Tracks, gains: Floats, intervals: Floats) -> None:
         tracks['mean'][:, None],
         tracks['covariance'][:, None],
     )
-    gained = gains[:, :1] + gains[:, 1:] * is_darting[:, None]
-    means[..., r : 2 * r] -= (steered(gained, r) @ means[..., turn_of(tracks), None])[..., 0]
-    tracks['covariances'][..., speeds, speeds] += (gained**2).sum(axis=-1, keepdims=True) / 4
+    means[..., r : 2 * r] -= (steered(gains[:, :1], r) @ means[..., turn_of(tracks), None])[..., 0]
+    squares = (gains**2).sum(axis=-1)
+    tracks['covariances'][..., speeds, speeds] += (squares[:, :1] + squares[:, 1:] * is_darting)[
+        ..., None
+    ] / 2
     weights += _LURCH_ODDS * is_darting
     weights[is_jolt] = motion.entry_shares(r) * (np.arange(weights.shape[1]) != motion.STILL) + 1e-9
     weights /= weights.sum(axis=1, keepdims=True)
