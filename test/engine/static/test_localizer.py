@@ -6,6 +6,7 @@ import pytest
 from snapshot_support import covered, distances, errors, ring
 
 from rangefix import Anchors, Measurements, Model, Settings
+from rangefix.aids import Depths
 from rangefix.engine.static.localizer import StaticLocalizer
 from rangefix.model import CC2538_DEFAULTS, RangeModel, RssiModel
 from rangefix.path_loss import LogDistance
@@ -211,3 +212,33 @@ def test_batches_do_not_matter_and_memory_does_not_grow(rng, targets):
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 6e6  # the rows themselves take 10 MB
+
+
+def test_the_doubt_about_the_calibration_is_in_the_ellipses(rng):
+    """Seen from one spot, the scale and the anchors' biases look like a shift."""
+    inside = []
+    for _ in range(12):
+        targets = rng.uniform(-2, 2, (12, 2)) + np.array([250, 0])
+        links = distances(targets, PLACES) * rng.normal(1, 0.002) + rng.normal(0, 0.3, 8)
+        localizer = run(log_of(rng, links, 0.3, repeats=1))
+        inside.append(coverage(localizer, targets))
+    assert np.mean(inside) >= 0.85
+
+
+@pytest.mark.parametrize('r', [2, 3])
+def test_depths_give_z_to_those_that_have_them(r, rng, targets):
+    depths = rng.uniform(-60, -20, 60)
+    depths[-1] *= r == 3
+    anchors = np.pad(PLACES, ((0, 0), (0, 1)))
+    places = np.column_stack([targets, depths])
+    links, between = distances(places, anchors), distances(places, places)
+    links[0], between[1:], between[0, 0], between[0, -1] = np.nan, np.nan, np.nan, np.nan
+    localizer = StaticLocalizer(Anchors(ANCHORS.ids, anchors[:, :r]), Settings(side='below'))
+    localizer.add(log_of(rng, links, 0.1))
+    localizer.add(log_of(rng, between, 0.1, ends=names(60)))
+    localizer.add_depths(Depths(0, [*names(59), 'unheard'], depths))
+    fixes = {fix.target: fix for fix in localizer.fixes()}
+    assert [len(fixes[name].covariance) for name in names(60)] == [3] * 59 + [r]
+    found = np.array([fixes[name].position for name in names(59)])
+    assert found == pytest.approx(places[:59], abs=0.2)
+    assert fixes['T59'].position == pytest.approx(places[59], abs=0.2)

@@ -72,6 +72,12 @@ def level_posterior(links: Links, fits: Floats, least: float) -> tuple[Floats, F
     return levels, shares / shares.sum()
 
 
+def student_factor(freedom: float) -> float:
+    """Return what a variance from few residuals needs for the 95% ellipse of Student's t."""
+    exponent = -2 * np.log(0.05) / freedom
+    return float(np.expm1(exponent) / exponent)
+
+
 def cautious_level(levels: Floats, shares: Floats) -> float:
     """Return the level whose 95% ellipse holds the truth 95% of the time, over the posterior."""
     missed = 0.05 ** np.minimum((levels[:, None] / levels) ** 2, 100.0) @ shares

@@ -11,7 +11,7 @@ from rangefix.engine.learn.noise_level import (
     level_posterior,
     trimmed_fits,
 )
-from rangefix.engine.learn.snapshot_fit import Calibration, calibrate
+from rangefix.engine.learn.snapshot_fit import Learned, calibrate
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.mixture import Mixture
 from rangefix.engine.model.sensor import RangeSensor
@@ -55,7 +55,7 @@ def learn_range_sensor(
         return RangeSensor(noise_m=noise or USUAL_NOISE * max(geometry.size, 0.1))
     given = None if sigmas is None else sigmas[rows]
     links = Links.of(geometry.take(rows), ranges[rows], RangeSensor(noise_m=1.0), given)
-    lesson = _Lesson(links, ranges.shape[1], noise, common)
+    lesson = _Lesson(links, noise, common)
     if spare[rows].sum() < FEWEST_TO_CALIBRATE:
         return lesson.search(np.arange(len(rows)), _SCEPTIC, _PATIENT_STEPS)[0]
 
@@ -78,8 +78,8 @@ def learn_range_sensor(
 class _Lesson:
     """The targets that are learned from, with their least-squares fits."""
 
-    def __init__(self, links: Links, anchor_count: int, noise: float | None, common: bool):
-        self._anchor_count, self._noise, self._common = anchor_count, noise, common
+    def __init__(self, links: Links, noise: float | None, common: bool):
+        self._noise, self._common = noise, common
         frame = Frame.of(links)
         self._typical = max(middle(links.readings[links.heard > 0]), 1e-3)
         self._size = max(middle(frame.sizes), 0.3 * self._typical)
@@ -102,14 +102,14 @@ class _Lesson:
         likeliest = log_likelihoods(replace(links, sensor=sensor), fits).argmax(axis=1)
         return sensor, fits[np.arange(len(rows)), likeliest]
 
-    def calibrate(self, links: Links, positions: Floats, sensor: RangeSensor) -> Calibration:
-        start = Calibration(sensor, np.zeros(self._anchor_count))
+    def calibrate(self, links: Links, positions: Floats, sensor: RangeSensor) -> Learned:
+        links = replace(links, sensor=sensor)
         least = None if self._noise else least_noise(self._size)
-        return calibrate(links, positions, start, least_noise=least, common=self._common)
+        return calibrate(links, positions, np.zeros(0), least_noise=least, learn=self._common)
 
-    def noise(self, calibration: Calibration) -> float:
+    def noise(self, learned: Learned) -> float:
         """Return the standard deviation of a typical range."""
-        return float(calibration.sensor.sigma(np.array(self._typical)))
+        return float(learned.sensor.sigma(np.array(self._typical)))
 
     def _half_growing(self, level: float) -> RangeSensor:
         """Return a noise of `level` times the layout's size, half of which grows with distance."""

@@ -7,34 +7,42 @@ the noise in what is left.
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import product
+from typing import cast
 
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.engine.learn.noise_level import student_factor
+from rangefix.engine.model.calibration import (
+    FIRST_BIAS,
+    OFFSET,
+    SCALE,
+    Calibration,
+    Choices,
+    averaged,
+)
 from rangefix.engine.model.mixture import Mixture
+from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.sensor import RangeSensor
 from rangefix.engine.solve.snapshot.batched import damped_inverse, gram, middle
 from rangefix.engine.solve.snapshot.links import Links
 from rangefix.engine.solve.snapshot.uncertainty import Fit
 
 _MOST_ROUNDS = 15
-_SCALE_SPREAD = 0.05
-_BIAS_SPREADS = (0.0, 0.3, 0.6, 1.2)
-"""The spreads of the anchors' biases that are tried, in units of the noise."""
 _SHAPES = np.array([0.0, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99])
 """The shares of the variance, at a typical distance, that may grow with distance."""
 _FEWEST_FOR_NOISE = 4.0
 
+_NONE = {0.0: 1.0}
 _NORMAL = np.linspace(-6.0, 6.0, 49)
 
 
 @dataclass(frozen=True)
-class Calibration:
-    """A sensor, and the (m,) biases to take off each anchor's ranges before using it."""
+class Learned:
+    """A sensor, and the calibration whose scale and offset it has."""
 
     sensor: RangeSensor
-    anchor_bias_m: Floats
+    calibration: Calibration
     outlier_share: float = 0.0
     """Of the links that it was fitted to."""
     kurtosis: float = 3.0
@@ -44,20 +52,19 @@ class Calibration:
 def calibrate(
     links: Links,
     positions: Floats,
-    start: Calibration,
+    biases: Floats,
     *,
     least_noise: float | None,
-    common: bool = True,
-    by_anchor: bool = False,
+    learn: bool = True,
     tolerance: float = 0.015,
-) -> Calibration:
-    """Improve on `start`, from raw `links` and (n, r) `positions` that roughly fit them.
+) -> Learned:
+    """Improve on the raw `links`' sensor, from (n, r) `positions` that roughly fit them.
 
-    `common` learns the scale and offset, and `by_anchor` the biases. The noise is learned, down to
-    `least_noise`, unless that is None. It ends once the links' weights change by less than
-    `tolerance`.
+    `learn` covers the scale, the offset and the anchors' `biases`, of which there may be none. The
+    noise is learned, down to `least_noise`, unless that is None. It ends once the links' weights
+    change by less than `tolerance`.
     """
-    sensor, biases = start.sensor, start.anchor_bias_m
+    sensor = cast(RangeSensor, links.sensor)
     typical = max(middle(links.readings[links.heard > 0]), 1e-3)
     learned = 1.0 if links.given_sigmas is None else np.isnan(links.given_sigmas)
     kept_variance, freedom = _kept_variance(sensor.mixture), np.inf
@@ -65,14 +72,14 @@ def calibrate(
         readings = links.readings - biases[links.columns.T].T if biases.any() else links.readings
         step = _Linearised(replace(links, readings=readings, sensor=sensor), positions)
         noise = math.hypot(sensor.noise_m, sensor.noise_per_m * typical)
-        now = np.array([sensor.scale - 1, sensor.offset_m, *(biases if by_anchor else ())])
-        spreads = _prior_spreads(typical, noise, common, len(now) - 2)
-        change, moves, errors = step.solve(now, spreads)
+        scales, offsets, spreads = Radio.of(sensor.model({}), ()).priors(typical)
+        priors = (scales, offsets, spreads if len(biases) else _NONE) if learn else (_NONE,) * 3
+        now = np.array([sensor.scale - 1, sensor.offset_m, *biases])
+        calibration, moves, errors = step.solve(now, priors)
 
-        positions = positions + moves
-        scale = min(max(sensor.scale + float(change[0]), 0.5), 2.0)
-        sensor = replace(sensor, scale=scale, offset_m=sensor.offset_m + float(change[1]))
-        biases = biases + change[2:] if by_anchor else biases
+        positions, found = positions + moves, calibration.errors
+        scale, biases = min(max(1 + float(found[SCALE]), 0.5), 2.0), found[FIRST_BIAS:]
+        sensor = replace(sensor, scale=scale, offset_m=float(found[OFFSET]))
         shares = step.redundancies * learned
         if least_noise is not None and shares.sum() >= _FEWEST_FOR_NOISE:
             freedom = float(shares.sum())
@@ -84,7 +91,7 @@ def calibrate(
         if not is_falling and step.reweighing(sensor, errors) <= tolerance:
             break
     outliers = 1 - float(step.weights.sum() / links.counts.sum())
-    return Calibration(_cautious(sensor, freedom), biases, outliers, step.kurtosis(errors))
+    return Learned(_cautious(sensor, freedom), calibration, outliers, step.kurtosis(errors))
 
 
 class _Linearised:
@@ -103,12 +110,8 @@ class _Linearised:
         leverages = np.einsum('nki,nki->nk', self.shifts, self.jacobians)
         self.redundancies = self.weights * np.maximum(1 - leverages, 0.0)
 
-    def solve(self, now: Floats, spreads: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the change in scale, offset and biases, the positions' moves, and the errors left.
-
-        `spreads` has a row of prior standard deviations for each hypothesis. The errors are in
-        metres, scaled by √weight.
-        """
+    def solve(self, now: Floats, priors: tuple[Choices, ...]) -> tuple[Calibration, Floats, Floats]:
+        """Return the calibration, the positions' moves, and the errors left, scaled by √weight."""
         _, distances, sigmas, residuals = self.misfit
         roots = np.sqrt(self.weights)
         scales = roots / sigmas
@@ -120,16 +123,10 @@ class _Linearised:
         flat = visible.T.reshape(len(columns), -1)
         products = flat @ flat.T
         information = products[:-1, :-1]
-        change = (
-            _averaged_estimate(information, products[-1, :-1] + information @ now, spreads) - now
-        )
-
-        mix = np.append(-change, 1.0)
-        return (
-            change,
-            np.einsum('nip,p->ni', absorbed, mix),
-            (mix @ flat).reshape(sigmas.T.shape).T * sigmas,
-        )
+        calibration, _ = averaged(information, products[-1, :-1] + information @ now, *priors)
+        mix = np.append(now - calibration.errors, 1.0)
+        errors = (mix @ flat).reshape(sigmas.T.shape).T * sigmas
+        return calibration, np.einsum('nip,p->ni', absorbed, mix), errors
 
     def kurtosis(self, errors: Floats) -> float:
         """Return that of the `errors` left, allowing for how much of each the fit absorbs."""
@@ -144,25 +141,6 @@ class _Linearised:
             self.weights > 1e-9
         )
         return float(np.abs(changes).sum() / (self.weights.sum() + 1e-9))
-
-
-def _prior_spreads(typical: float, noise: float, common: bool, anchors: int) -> Floats:
-    """Return a row for each hypothesis on which of the errors are there at all."""
-    scales = (0.0, _SCALE_SPREAD) if common else (0.0,)
-    offsets = (0.0, max(noise, _SCALE_SPREAD * typical)) if common else (0.0,)
-    hypotheses = product(scales, offsets, _BIAS_SPREADS if anchors else (0.0,))
-    return np.array([[s, o] + [b * noise] * anchors for s, o, b in hypotheses])
-
-
-def _averaged_estimate(information: Floats, pull: Floats, spreads: Floats) -> Floats:
-    """Average the hypotheses' estimates by their evidence: what is not shown stays nominal."""
-    precisions = spreads[:, :, None] * information * spreads[:, None]
-    precisions += np.eye(len(pull)) * (1 + 1e-12 * precisions.max())
-    estimates = spreads * np.linalg.solve(precisions, (spreads * pull)[..., None])[..., 0]
-    evidence = 0.5 * (estimates @ pull - np.linalg.slogdet(precisions)[1])
-    evidence -= np.log(3.0) * np.count_nonzero(spreads[:, :2], axis=1)
-    shares = np.exp(evidence - evidence.max())
-    return shares @ estimates / shares.sum()
 
 
 def _with_noise(
@@ -196,10 +174,8 @@ def _kept_variance(mixture: Mixture) -> float:
 
 
 def _cautious(sensor: RangeSensor, freedom: float) -> RangeSensor:
-    """Widen a noise learned from few residuals, until its 95% ellipse is that of Student's t."""
     if freedom == np.inf:
         return sensor
     # Weighing down the tails wastes about half of what the residuals say about the noise.
-    exponent = -2 * np.log(0.05) / (freedom / 2)
-    factor = float(np.sqrt(np.expm1(exponent) / exponent))
+    factor = student_factor(freedom / 2) ** 0.5
     return replace(sensor, noise_m=sensor.noise_m * factor, noise_per_m=sensor.noise_per_m * factor)

@@ -19,9 +19,10 @@ from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import Sensor
 from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.engine.solve.snapshot.solve import solve
+from rangefix.engine.solve.snapshot.uncertainty import long_axes
 from rangefix.engine.static.averages import LinkAverages
 
-_SHARED_MULTIPATH = 0.2
+SHARED_MULTIPATH = 0.2
 """The share of a link's lasting variance that a node's other links have in common with it."""
 
 
@@ -36,6 +37,8 @@ class StaticChannel:
     """Each link's standard deviation; NaN where the sensor's applies."""
     lasting_share: float
     """The part of a link's variance that does not average out."""
+    doubt: Floats
+    """The covariance of the calibration."""
     obstacle: str = ''
     """Why the readings cannot be used at all."""
     faults: list[AnchorFault] = field(default_factory=list)
@@ -45,21 +48,34 @@ class StaticChannel:
         return replace(self, values=np.where(is_lost, np.nan, self.values), faults=faults)
 
     def widened(self, solutions: Solutions, geometry: Geometry, sigmas: Floats) -> Solutions:
-        """Add the error that no residual shows and no number of anchors removes.
+        """Add the calibration's doubt, and the error that no number of anchors shows or removes.
 
         Links that leave a node in like directions meet the same obstacles, and an error that
         changes smoothly with direction looks exactly like a shift. `sigmas` is (n, m).
         """
         distances = geometry.distances(solutions.positions)
-        gains = self.sensor.slope(distances) / spreads_at(distances, self.sensor, sigmas)
-        weights = solutions.weights[:, : sigmas.shape[1]]
-        typical = weights.sum(axis=1) / ((weights * gains**2).sum(axis=1) + 1e-30)
-        variances = _SHARED_MULTIPATH * self.lasting_share * typical
+        precisions = solutions.weights[:, : sigmas.shape[1]]
+        precisions = precisions / spreads_at(distances, self.sensor, sigmas) ** 2
+        slopes, counts = (
+            self.sensor.slope(distances),
+            solutions.weights[:, : sigmas.shape[1]].sum(1),
+        )
+        typical = counts / ((precisions * slopes**2).sum(axis=1) + 1e-30)
+        variances = SHARED_MULTIPATH * self.lasting_share * typical
+
+        lines = (solutions.positions[:, None] - geometry.anchors) / (distances[..., None] + 1e-9)
+        shifts = solutions.mode_covariances @ (lines * (slopes * precisions)[..., None]).swapaxes(
+            1, 2
+        )
+        shifts = np.dstack([shifts @ distances[..., None], shifts.sum(axis=2), shifts])
+        added = shifts @ self.doubt @ shifts.swapaxes(1, 2)
+        added = (added + added.swapaxes(1, 2)) / 2 + np.multiply.outer(
+            variances, np.eye(geometry.dimensions)
+        )
         return replace(
             solutions,
-            covariances=solutions.covariances
-            + np.multiply.outer(variances, np.eye(geometry.dimensions)),
-            protection_radii=solutions.protection_radii + 3 * np.sqrt(variances),
+            covariances=solutions.covariances + added,
+            protection_radii=solutions.protection_radii + 3 * long_axes(added),
         )
 
 
@@ -86,9 +102,10 @@ def find_faults(
     doubts = np.trace(rest.covariances, axis1=1, axis2=2) / geometry.dimensions
     spreads = np.sqrt(spreads**2 + doubts[:, None] * sensor.slope(distances) ** 2)
     usable: Bools = np.isfinite(readings + spreads) & ~rest.ambiguous[:, None]
+    drops = np.broadcast_to(geometry.drop_squared, readings.shape)
     return [
         relocate(
-            geometry,
+            replace(geometry, drop_squared=drops[rows].T),
             anchor,
             rest.positions[rows],
             readings[rows, anchor],

@@ -1,30 +1,22 @@
 """The engine for targets that do not move."""
 
 import logging
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rangefix.aids import AnchorPositions, Depths
 from rangefix.anchors import Anchors
-from rangefix.arrays import Floats, Ints
 from rangefix.engine.judge.anchor_faults import AnchorFault
 from rangefix.engine.judge.score import highest
-from rangefix.engine.model.geometry import Geometry
-from rangefix.engine.model.radio import rssi_model_or_default
-from rangefix.engine.solve.snapshot.methods import estimate
-from rangefix.engine.static.averages import LinkAverages, LinkSample
-from rangefix.engine.static.channel import StaticChannel
-from rangefix.engine.static.neighbours import with_neighbours
-from rangefix.engine.static.ranges import RangeLesson
-from rangefix.engine.static.rssi import RssiLesson
+from rangefix.engine.static.intake import StaticIntake
+from rangefix.engine.static.placing import Placing
+from rangefix.engine.static.sites import Sites
 from rangefix.engine.stream.estimates import Estimates
 from rangefix.engine.stream.fixes import as_fixes
-from rangefix.engine.stream.intake import Intake
-from rangefix.engine.stream.readings import NOBODY
-from rangefix.engine.stream.traffic import Traffic
 from rangefix.fix import Fix
 from rangefix.health import Health
+from rangefix.limits import MAX_METRES
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
@@ -34,7 +26,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Outcome:
-    estimates: Estimates
+    sites: Sites
+    fixes: list[Fix]
     model: Model
     faults: list[AnchorFault]
 
@@ -42,64 +35,68 @@ class _Outcome:
 class StaticLocalizer:
     """Gives one fix a target, from all of its readings.
 
-    Memory follows the number of links and not the length of the log. A target that has both kinds
-    of reading is placed by its ranges, if they suffice.
+    Readings, anchors' positions and depths may be added in any order. Memory follows the number of
+    links and of anchors' positions, and not that of the readings. A target that has both kinds of
+    reading is placed by its ranges, if they suffice.
     """
 
     def __init__(
         self, anchors: Anchors, settings: Settings | None = None, model: Model | None = None
     ):
-        self._anchors = anchors
+        self._anchors, self._anchor_ids = anchors, anchors.ids
         self._settings = settings = settings or Settings()
         self._first_model = model or Model()
-        self._geometry = Geometry.of(anchors.positions, settings.height, settings.side)
-        self._intake = Intake(anchors.ids, settings.max_targets)
-        self._traffic = Traffic(anchors.ids)
-        self._ranges, self._rssi = LinkSample(len(anchors)), LinkSample(len(anchors))
-        self._heard = np.zeros(len(anchors), dtype=bool)
-        self._first_time, self._last_time = math.inf, -math.inf
+        self._intake = StaticIntake(anchors.ids, settings.max_targets)
+        self._reports: list[AnchorPositions] = []
         self._outcome: _Outcome | None = None
 
     def add(self, measurements: Measurements) -> None:
-        """Hand over rows in any order. Those that cannot be used are counted in `health`."""
-        readings = self._intake.admit(measurements)
+        """Hand over rows. Those that cannot be used are counted in `health`."""
+        self._intake.add(measurements)
         self._outcome = None
-        if not len(readings):
-            return
-        self._ranges.add(readings[~readings.is_rssi])
-        self._rssi.add(readings[readings.is_rssi])
-        self._traffic.record(readings, -math.inf)  # no reading is too old to count
-        self._heard[readings.anchor[readings.anchor != NOBODY]] = True
-        self._first_time = min(self._first_time, float(readings.time.min()))
-        self._last_time = max(self._last_time, float(readings.time.max()))
+
+    def add_anchor_positions(self, positions: AnchorPositions) -> None:
+        """Say where anchors were. This overrides a given place, and a new id becomes an anchor.
+
+        Rows without a time or a place are left out. An anchor with one place stays there.
+
+        :raises InputError: if an id cannot be used, or there would be too many anchors.
+        """
+        has_place = (np.abs(positions.position[:, :2]) <= MAX_METRES).all(axis=1)
+        positions = positions[has_place & np.isfinite(positions.time)]
+        ids = tuple(dict.fromkeys([*self._anchor_ids, *map(str, positions.anchor)]))
+        if ids != self._anchor_ids:
+            self._anchor_ids = Anchors(ids, np.zeros((len(ids), 2))).ids
+            self._intake.expect(ids)
+        positions.position[np.abs(positions.position) > MAX_METRES] = np.nan
+        positions.sigma[(positions.sigma < 0) | (positions.sigma > MAX_METRES)] = np.nan
+        self._reports.append(positions)
+        self._outcome = None
+
+    def add_depths(self, depths: Depths) -> None:
+        """Give targets their z: the robust mean of these. Anchors without a z stand at 0."""
+        self._intake.add_depths(depths)
+        self._outcome = None
 
     def fixes(self) -> list[Fix]:
         """Return a fix for each target, stamped with the time of the log's last reading."""
-        estimates, alpha = self._solved().estimates, self._settings.alpha
-        corrupted = estimates.accused if alpha is None else highest(estimates.scores, alpha)
-        blamed = [
-            ends if flag else () for ends, flag in zip(estimates.rejected, corrupted, strict=True)
-        ]
-        return as_fixes(
-            replace(estimates, rejected=blamed),
-            np.where(corrupted, self._first_time, np.nan),
-            self._last_time,
-            self._intake.target_ids,
-            self._anchors.ids,
-            self._settings.height,
-        )
+        return list(self._solved().fixes)
 
     def health(self) -> Health:
         """Return the counts of readings, and the state of each anchor."""
-        return Health(
-            received=self._intake.received,
-            dropped=dict(self._intake.dropped),
-            unknown_anchors=tuple(self._intake.unknown_anchors),
-            targets=len(self._intake.target_ids),
-            anchors=self._traffic.anchor_health(
-                self._last_time, self._heard, self._solved().faults
-            ),
-        )
+        outcome = self._solved()
+        sites = outcome.sites
+        health = self._intake.health(sites.ids)
+        records = list(health.anchors)
+        for fault in outcome.faults:
+            if records[fault.anchor].state != 'suspect':  # a wrong clock explains more
+                records[fault.anchor] = fault.added_to(records[fault.anchor], sites.ids)
+        for number, place in sites.last.items():
+            records[number] = replace(records[number], position=place)
+        for number, voyage in sites.voyages.items():
+            if why := voyage.complaint(self._intake.first_time, self._intake.last_time):
+                records[number] = replace(records[number], state='suspect', explanation=why)
+        return replace(health, anchors=tuple(records))
 
     @property
     def model(self) -> Model:
@@ -111,48 +108,55 @@ class StaticLocalizer:
         return self._outcome
 
     def _solve(self) -> _Outcome:
-        geometry, model = self._geometry, self._first_model
-        anchor_ids, target_ids = list(self._anchors.ids), self._intake.target_ids
-        estimates, faults = self._blank(), []
-        if len(self._ranges):
-            averages = self._ranges.averages()
-            lesson = RangeLesson(geometry, averages, model.ranges, anchor_ids, self._settings)
-            channel = lesson.channel()
-            estimates, faults = self._locate(averages, channel), channel.faults
-            model = model if channel.obstacle else replace(model, ranges=lesson.model())
-        if len(self._rssi):
-            averages, given = self._rssi.averages(), rssi_model_or_default(model)
-            calibrated = model.rssi is not None
-            rssi = RssiLesson(geometry, averages, given, anchor_ids, target_ids, calibrated)
-            channel = rssi.channel(self._settings)
-            estimates = estimates.filled_from(self._locate(averages, channel))
-            faults = channel.faults + faults
-            model = replace(model, rssi=rssi.model())
-        return _Outcome(estimates, model, faults)
+        """Where z is solved for, the targets that have depths are placed again, at those."""
+        sites = Sites(self._anchors, AnchorPositions.concatenate(self._reports))
+        readings, target_ids = self._intake.readings(sites.ids), self._intake.target_ids
+        depths, variances = self._intake.heights()
+        has_depth, height = np.isfinite(depths), self._settings.height
+        if sites.voyages and self._settings.method != 'robust':
+            _log.warning('targets that a moving anchor heard are placed by the method robust')
 
-    def _locate(self, averages: LinkAverages, channel: StaticChannel) -> Estimates:
-        estimates, method = self._blank(), self._settings.method
-        estimates.links[:] = np.bincount(averages.target, minlength=len(estimates.links))
-        if channel.obstacle:
-            _log.warning('%s', channel.obstacle)
-            estimates.reasons[:] = channel.obstacle
-            return estimates
-        values, sigmas = self._tables(averages, channel)
-        solutions = estimate(self._geometry, values, channel.sensor, sigmas, method=method)
-        ends: Ints = np.broadcast_to(np.arange(values.shape[1]), values.shape)
-        if method == 'robust' and (averages.end >= values.shape[1]).any():
-            solutions, ends = with_neighbours(self._geometry, averages, channel, solutions)
-        estimates.fill(
-            channel.widened(solutions, self._geometry, sigmas), self._geometry.centre, ends
-        )
-        return estimates
+        given = target_ids, self._settings, self._first_model
+        placings = []
+        if height is not None or (sites.dimensions == 2 and has_depth.any()):
+            heights = np.where(has_depth, depths, height or 0.0)
+            placings.append(Placing(sites, heights, *given).use(readings))
+        elif not has_depth.any() or not has_depth.all():
+            placings.append(Placing(sites, depths * np.nan, *given).use(readings))
+        if has_depth.any() and height is None and sites.dimensions == 3:
+            is_used = has_depth[readings.target] & np.append(has_depth, True)[readings.neighbour]
+            placings.append(Placing(sites, depths, *given).use(readings[is_used]))
+        each = [self._fixes(placing.estimates, sites) for placing in placings]
+        fixes = [
+            _lifted(each[-1][row], depths[row], variances[row]) if has_depth[row] else fix
+            for row, fix in enumerate(each[0])
+        ]
+        if self._settings.alpha is None:
+            listed = np.array([fix.corrupted for fix in fixes])
+        else:
+            listed = highest(np.array([fix.score for fix in fixes]), self._settings.alpha)
+        fixes = [self._listed(fix, bool(flag)) for fix, flag in zip(fixes, listed, strict=True)]
+        fullest = placings[-1 if 2 * has_depth.sum() > len(depths) else 0]
+        return _Outcome(sites, fixes, fullest.model, fullest.faults)
 
-    def _tables(self, averages: LinkAverages, channel: StaticChannel) -> tuple[Floats, Floats]:
-        shape = len(self._intake.target_ids), len(self._anchors)
-        return averages.table(channel.values, *shape), averages.table(channel.sigmas, *shape)
+    def _fixes(self, estimates: Estimates, sites: Sites) -> list[Fix]:
+        intake, since = self._intake, np.where(estimates.accused, 0.0, np.nan)
+        ids = intake.target_ids, sites.ids
+        return as_fixes(estimates, since, intake.last_time, *ids, self._settings.height)
 
-    def _blank(self) -> Estimates:
-        count = len(self._intake.target_ids)
-        estimates = Estimates.blank(count, self._geometry.dimensions, np.zeros(count))
-        estimates.reasons[:] = 'no usable reading'
-        return estimates
+    def _listed(self, fix: Fix, is_listed: bool) -> Fix:
+        since, blamed = (self._intake.first_time, fix.rejected) if is_listed else (np.nan, ())
+        return replace(fix, corrupted=is_listed, corrupted_since=since, rejected=blamed)
+
+
+def _lifted(fix: Fix, z: float, variance: float) -> Fix:
+    """Add z to a 2-D fix. At sightlines of 45°, its doubt moves the rest by as much."""
+    covariance = np.pad(fix.covariance, (0, 1)) + variance * np.eye(3)
+    is_placed = np.isfinite(fix.position[0])
+    return replace(
+        fix,
+        position=np.append(fix.position[:2], z if is_placed else np.nan),
+        covariance=covariance if is_placed else covariance * np.nan,
+        velocity_covariance=np.full((3, 3), np.nan),
+        protection_radius=fix.protection_radius + 3 * variance**0.5,
+    )

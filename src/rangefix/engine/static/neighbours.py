@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rangefix.arrays import Bools, Ints
+from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.engine.solve.snapshot.solve import solve
@@ -19,12 +19,18 @@ _NEIGHBOUR_DOUBT = 2.0
 
 
 def with_neighbours(
-    geometry: Geometry, averages: LinkAverages, channel: StaticChannel, alone: Solutions
+    geometry: Geometry,
+    heights: Floats,
+    averages: LinkAverages,
+    channel: StaticChannel,
+    alone: Solutions,
+    surveyed: Solutions,
 ) -> tuple[Solutions, Ints]:
     """Improve the solutions from anchors `alone`. Also return the far end of each of their columns.
 
     A node lends the fix that it had when it first became trustworthy, so that nobody's own readings
-    come back to it as news. A corrupted node lends nothing.
+    come back to it as news. A corrupted node lends nothing. Those `surveyed` by moving anchors
+    only lend. `heights` are the targets' z where that is not solved for.
     """
     n, m = alone.rejected.shape
     spare = ((0, 0), (0, _MOST_NEIGHBOURS))
@@ -35,13 +41,16 @@ def with_neighbours(
     solutions.put(slice(None), alone)
     lent.put(slice(None), alone)
     ends = np.tile(np.append(np.arange(m), np.full(_MOST_NEIGHBOURS, NOBODY)), (n, 1))
-    open_to_help, trusted = np.ones(n, dtype=bool), _trustworthy(alone)
+    is_sure = surveyed.fixed & ~surveyed.ambiguous & ~surveyed.corrupted
+    lent.positions[is_sure] = surveyed.positions[is_sure]
+    lent.covariances[is_sure] = surveyed.covariances[is_sure]
+    open_to_help, trusted = ~is_sure, _trustworthy(alone) | is_sure
     for _ in range(_MOST_HOPS):
         targets, links = _best_links(averages, m, open_to_help, trusted, lent)
         if not len(targets):
             break
         ends[targets, m:] = np.where(links == NOBODY, NOBODY, averages.end[links])
-        solutions.put(targets, _solve(geometry, averages, channel, lent, targets, links))
+        solutions.put(targets, _solve(geometry, heights, averages, channel, lent, targets, links))
         newly = np.flatnonzero(_trustworthy(solutions) & ~trusted)
         if not len(newly):
             break
@@ -77,6 +86,7 @@ def _best_links(
 
 def _solve(
     geometry: Geometry,
+    heights: Floats,
     averages: LinkAverages,
     channel: StaticChannel,
     lent: Solutions,
@@ -92,14 +102,16 @@ def _solve(
     values = np.where(links == NOBODY, np.nan, channel.values[links])
 
     anchors = np.broadcast_to(geometry.anchors, (len(targets), m, r))
+    drops = np.broadcast_to(geometry.drop_squared, (n, m))[targets]
+    between = np.nan_to_num(heights[targets, None] - heights[lenders]) ** 2
     widened = replace(
         geometry,
         anchors=np.concatenate([anchors, lent.positions[lenders]], axis=1),
-        drop_squared=np.pad(geometry.drop_squared, (0, _MOST_NEIGHBOURS)),
+        drop_squared=np.hstack([drops, between]),
     )
     return solve(
         widened,
-        np.hstack([averages.table(channel.values, n, m)[targets], values]),
+        np.hstack([averages.table(channel.values)[targets], values]),
         sensor,
-        np.hstack([averages.table(channel.sigmas, n, m)[targets], sigmas]),
+        np.hstack([averages.table(channel.sigmas)[targets], sigmas]),
     )

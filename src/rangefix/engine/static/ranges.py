@@ -1,5 +1,6 @@
 """What the averaged ranges of a whole log mean: their scale, offset, biases and noise."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,8 @@ from rangefix.engine.learn.snapshot import (
     least_noise,
     spread_sample,
 )
-from rangefix.engine.learn.snapshot_fit import Calibration, calibrate
+from rangefix.engine.learn.snapshot_fit import Learned, calibrate
+from rangefix.engine.model.calibration import FIRST_BIAS, Calibration
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.mixture import Mixture
 from rangefix.engine.model.sensor import RangeSensor
@@ -39,7 +41,7 @@ class RangeLesson:
         geometry: Geometry,
         averages: LinkAverages,
         given: RangeModel | None,
-        anchor_ids: list[str],
+        anchor_ids: Sequence[str],
         settings: Settings,
     ):
         self._geometry, self._averages, self._settings = geometry, averages, settings
@@ -53,33 +55,46 @@ class RangeLesson:
         left = np.minimum(_MEDIAN_VARIANCE / averages.count, 1.0)
         self._own = np.fmax(left * averages.scatter**2, averages.stated_sigma**2) / first.scale**2
         self._base = float(np.quantile(self._own, 0.25))
-        self._learned = Calibration(RangeSensor(noise_m=1.0), np.zeros(len(anchor_ids)))
+        self._sensor = RangeSensor(noise_m=1.0)
+        self._biases: Floats = np.zeros(len(anchor_ids))
+        self._doubt = Calibration.nominal(len(anchor_ids)).covariance
 
     def channel(self) -> StaticChannel:
-        geometry, table = self._geometry, self._table(self._ranges)
+        geometry, table = self._geometry, self._averages.table(self._ranges)
         if hint := unit_hint(geometry, table):
             return replace(self._present(), obstacle=hint)
         spare = np.isfinite(table).sum(axis=1) - geometry.dimensions
         is_ample = np.maximum(spare, 0).sum() >= FEWEST_TO_CALIBRATE
-        self._learned = replace(self._learned, sensor=self._first_sensor(table, is_ample))
+        self._sensor = self._first_sensor(table, is_ample)
         if not is_ample or self._settings.method != 'robust':
+            # What is not learned stays in doubt. Here the noise stands for the anchors' biases too.
+            sigmas = self._averages.table(self._present().sigmas)
+            if learned := self._calibrated(geometry, table, sigmas, np.zeros(0), None):
+                errors, covariance, _ = learned.calibration
+                errors = errors - [self._sensor.scale - 1, self._sensor.offset_m]
+                self._doubt[:FIRST_BIAS, :FIRST_BIAS] = covariance + np.outer(errors, errors)
             return self._present()
 
-        self._learned = replace(
-            self._learned, sensor=replace(self._learned.sensor, mixture=_MULTIPATH)
-        )
+        self._sensor = replace(self._sensor, mixture=_MULTIPATH)
         sample = spread_sample(spare, _SPARE_LINKS_SAMPLED)
-        sigmas = self._table(self._present().sigmas)[sample]
-        faults = find_faults(geometry, table[sample], self._learned.sensor, sigmas)
+        geometry, sigmas = (
+            geometry.take(sample),
+            self._averages.table(self._present().sigmas)[sample],
+        )
+        faults = find_faults(geometry, table[sample], self._sensor, sigmas)
         table[:, [fault.anchor for fault in faults]] = np.nan
+        least = None if self._settings.noise else max(least_noise(geometry.size), self._base**0.5)
         for _ in range(_ROUNDS):
-            self._improve(table[sample], self._table(self._present().sigmas)[sample])
+            sigmas = self._averages.table(self._present().sigmas)[sample]
+            if learned := self._calibrated(geometry, table[sample], sigmas, self._biases, least):
+                self._sensor, (errors, self._doubt, _) = learned.sensor, learned.calibration
+                self._biases = errors[FIRST_BIAS:]
         return self._present().discounting(self._averages, faults)
 
     def model(self) -> RangeModel:
         """Return the given model with what was learned. Its noise is that of a single reading."""
-        first, sensor = self._first, self._learned.sensor
-        biases = self._first_biases + first.scale * self._learned.anchor_bias_m
+        first, sensor = self._first, self._sensor
+        biases = self._first_biases + first.scale * self._biases
         scatter = float(np.median(self._averages.scatter))
         return RangeModel(
             scale=first.scale * sensor.scale,
@@ -107,37 +122,29 @@ class RangeLesson:
             else replace(sensor, noise_m=max(sensor.noise_m, self._base**0.5))
         )
 
-    def _improve(self, table: Floats, sigmas: Floats) -> None:
-        geometry, learned, settings = self._geometry, self._learned, self._settings
-        solutions = solve(geometry, table - learned.anchor_bias_m, learned.sensor, sigmas)
-        rows = solutions.fixed & (np.isfinite(table).sum(axis=1) > geometry.dimensions)
-        if rows.any():
-            least = max(least_noise(geometry.size), self._base**0.5)
-            self._learned = calibrate(
-                Links.of(geometry, table[rows], learned.sensor, sigmas[rows]),
-                solutions.positions[rows],
-                learned,
-                least_noise=None if settings.noise else least,
-                common=settings.learn,
-                by_anchor=settings.learn,
-                tolerance=1e-3,
-            )
+    def _calibrated(
+        self, geometry: Geometry, table: Floats, sigmas: Floats, biases: Floats, least: float | None
+    ) -> Learned | None:
+        solutions = solve(geometry, table - self._biases, self._sensor, sigmas)
+        if not len(rows := np.flatnonzero(solutions.fixed)):
+            return None
+        links = Links.of(geometry.take(rows), table[rows], self._sensor, sigmas[rows])
+        positions, learn = solutions.positions[rows], self._settings.learn
+        return calibrate(links, positions, biases, least_noise=least, learn=learn, tolerance=1e-3)
 
     def _present(self) -> StaticChannel:
         """The sensor's noise is that of the steadier links. A shaky one has its excess on top."""
-        sensor = self._learned.sensor
-        values = self._less(self._ranges, self._learned.anchor_bias_m)
+        sensor, values = self._sensor, self._less(self._ranges, self._biases)
         usual = sensor.sigma(sensor.distance(values)) ** 2
         excess = self._own - self._base
         sigmas = np.where(excess > 0.25 * usual, np.sqrt(usual + np.abs(excess)), np.nan)
         lasting = 1 - np.median(self._own / (usual + np.maximum(excess, 0.0)))
         is_repeated = np.median(self._averages.count) > 1
         values = np.maximum(values, min(sensor.offset_m, 0.0))
-        return StaticChannel(sensor, values, sigmas, max(float(lasting), 0.0) * is_repeated)
+        return StaticChannel(
+            sensor, values, sigmas, max(float(lasting), 0.0) * is_repeated, self._doubt
+        )
 
     def _less(self, values: Floats, anchor_biases: Floats) -> Floats:
         ends = np.minimum(self._averages.end, len(anchor_biases))
         return values - np.append(anchor_biases, 0.0)[ends]
-
-    def _table(self, column: Floats) -> Floats:
-        return self._averages.table(column, self._averages.target.max() + 1, len(self._anchor_ids))

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rangefix.arrays import Floats, Ints
-from rangefix.engine.learn.snapshot import (
-    spread_sample,
-)
+from rangefix.arrays import Ints
+from rangefix.engine.learn.snapshot import spread_sample
+from rangefix.engine.model.calibration import OFFSET, Calibration
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import RssiSensor
 from rangefix.engine.solve.snapshot.links import Links
@@ -36,31 +35,33 @@ class RssiLesson:
         averages: LinkAverages,
         given: RssiModel,
         anchor_ids: list[str],
-        target_ids: list[str],
         calibrated: bool,
     ):
         self._geometry, self._averages, self._anchor_ids = geometry, averages, anchor_ids
         self._given, self._calibrated = given, calibrated
-        offsets = np.array(
-            [given.anchor_offset_db.get(anchor, 0.0) for anchor in anchor_ids]
-            + [given.target_offset_db.get(target, 0.0) for target in target_ids]
-        )
+        offsets = [given.anchor_offset_db.get(anchor, 0.0) for anchor in anchor_ids]
         # Fading is lopsided, and the path loss curve describes the mean.
-        self._values = averages.mean - offsets[averages.end]
-        self._values -= offsets[len(anchor_ids) + averages.target]
+        self._values = averages.mean - np.append(offsets, 0.0).take(averages.end, mode='clip')
         self._shadowing_db, self._offset_db = given.shadowing_db, 0.0
+        self._doubt = Calibration.nominal(len(anchor_ids)).covariance
+        self._doubt[OFFSET, OFFSET] = _OFFSET_DB**2 * (not calibrated)
 
     def channel(self, settings: Settings) -> StaticChannel:
         if settings.method != 'robust':
             return self._present()
-        spare = np.isfinite(self._table(self._values)).sum(axis=1) - self._geometry.dimensions
+        spare = (
+            np.isfinite(self._averages.table(self._values)).sum(axis=1) - self._geometry.dimensions
+        )
         sample = spread_sample(spare, _SPARE_LINKS_SAMPLED)
         for _ in range(_MOST_ROUNDS if settings.learn and len(sample) else 0):
             if self._improve(sample) < 0.02:
                 break
         channel = self._present()
-        values, sigmas = self._table(channel.values)[sample], self._table(channel.sigmas)[sample]
-        faults = find_faults(self._geometry, values, channel.sensor, sigmas)
+        values, sigmas = (
+            self._averages.table(channel.values)[sample],
+            self._averages.table(channel.sigmas)[sample],
+        )
+        faults = find_faults(self._geometry.take(sample), values, channel.sensor, sigmas)
         return channel.discounting(self._averages, faults)
 
     def model(self) -> RssiModel:
@@ -71,11 +72,16 @@ class RssiLesson:
 
     def _improve(self, sample: Ints) -> float:
         """Take a step of expectation-maximisation over the positions, and return its size in dB."""
-        channel, geometry = self._present(), self._geometry
-        values, sigmas = self._table(channel.values)[sample], self._table(channel.sigmas)[sample]
+        channel, geometry = self._present(), self._geometry.take(sample)
+        values, sigmas = (
+            self._averages.table(channel.values)[sample],
+            self._averages.table(channel.sigmas)[sample],
+        )
         solutions = solve(geometry, values, channel.sensor, sigmas)
         rows = solutions.fixed
-        links = Links.of(geometry, values[rows], channel.sensor, sigmas[rows])
+        links = Links.of(
+            geometry.take(np.flatnonzero(rows)), values[rows], channel.sensor, sigmas[rows]
+        )
         fit = Fit.at(links, solutions.positions[rows], robust=True)
         hidden = np.einsum(
             'nki,nij,nkj->n', fit.jacobians, solutions.covariances[rows], fit.jacobians
@@ -94,7 +100,8 @@ class RssiLesson:
             total = (precisions**2).sum()
             information = max(total - absorbed, 0.3 * total)
             pull += information * self._offset_db
-            self._offset_db = float(pull / (information + _OFFSET_DB**-2))
+            self._doubt[OFFSET, OFFSET] = 1 / (information + _OFFSET_DB**-2)
+            self._offset_db = float(pull * self._doubt[OFFSET, OFFSET])
         return abs(self._shadowing_db - before[0]) + abs(self._offset_db - before[1])
 
     def _present(self) -> StaticChannel:
@@ -102,7 +109,4 @@ class RssiLesson:
         sigmas = np.sqrt(model.shadowing_db**2 + model.fading_db**2 / self._averages.count)
         values = self._values - self._offset_db
         sensor = RssiSensor(replace(model, sensitivity_dbm=model.sensitivity_dbm - self._offset_db))
-        return StaticChannel(sensor, values, np.maximum(sigmas, _LEAST_DB), 1.0)
-
-    def _table(self, column: Floats) -> Floats:
-        return self._averages.table(column, self._averages.target.max() + 1, len(self._anchor_ids))
+        return StaticChannel(sensor, values, np.maximum(sigmas, _LEAST_DB), 1.0, self._doubt)

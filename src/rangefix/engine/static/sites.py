@@ -1,0 +1,159 @@
+"""Where the anchors were throughout a log: as given, or as they reported."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rangefix.aids import AnchorPositions
+from rangefix.anchors import Anchors
+from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.trace import Trace
+
+_DROPOUT_GAPS = 3.0
+_SAMPLES_AROUND = 16
+_JUMP_RATIO = 3.0
+
+
+class Whereabouts(NamedTuple):
+    """An anchor at the time of each reading. Variances are on each axis, in m²."""
+
+    places: Floats
+    """(n, 3)"""
+    stated: Floats
+    unseen: Floats
+    """Infinite before the anchor's reports begin and after they end."""
+    legs: Ints
+    """0, or the number of the stretch between two jumps if that is displaced."""
+    displaced: Floats
+    """The variance of that stretch's displacement."""
+
+
+class Voyage:
+    """The reports of an anchor that moved."""
+
+    def __init__(self, trace: Trace):
+        self.trace = trace
+        self._gap = float(np.median(np.diff(trace.times)))
+
+    def at(self, times: Floats) -> Whereabouts:
+        trace, own = self.trace, self.trace.times
+        places, stated, unseen = trace.at(times)
+        after = np.clip(np.searchsorted(own, times), 1, len(own) - 1)
+        # A trace judges its doubt by how its latest samples foretold each other. Between two of
+        # them there is far less to doubt, and in a dropout the habits of that time count.
+        is_between = (own[0] <= times) & (times <= own[-1])
+        unseen[is_between] = np.minimum(unseen[is_between], self._bend)
+        for end in np.unique(after[own[after] - own[after - 1] > _DROPOUT_GAPS * self._gap]):
+            near = slice(max(end - _SAMPLES_AROUND, 0), end + _SAMPLES_AROUND)
+            local = Trace(own[near], trace.values[near], trace.sigmas[near])
+            unseen[after == end] = local.at(times[after == end]).unseen
+        unseen[np.abs(times - np.clip(times, own[0], own[-1])) > _DROPOUT_GAPS * self._gap] = np.inf
+        displaced = self._displacements[after] ** 2
+        legs = np.cumsum(self.jumps.any(axis=1))[after] + 1
+        return Whereabouts(places, stated, unseen, legs * (displaced > 0), displaced)
+
+    def complaint(self, first_time: float, last_time: float) -> str:
+        """Say what is wrong with the reports, for a log with readings between these times."""
+        times, sizes = self.trace.times, _lengths(self.jumps)
+        if (
+            first_time <= last_time
+            and (apart := max(first_time - times[-1], times[0] - last_time)) > 0
+        ):
+            return f'its positions and the readings are {apart:.0f} s apart: check their clocks'
+        if count := np.count_nonzero(sizes):
+            return f'its reported position jumped {count} time(s), by up to {sizes.max():.1f} m'
+        return ''
+
+    @cached_property
+    def jumps(self) -> Floats:
+        """The (n, 3) jump that led to each sample, or 0.
+
+        Hindsight shows smaller ones than `Trace.jumps` can: a boat that sets off goes on at that
+        speed, while a jump stands alone.
+        """
+        steps, gaps = np.diff(self.trace.values, axis=0), np.diff(self.trace.times)[:, None]
+        rates = np.pad(steps / gaps, ((2, 2), (0, 0)), mode='reflect')
+        around = np.median([rates[shift : shift + len(steps)] for shift in range(5)], axis=0)
+        jumps, gaps = steps - around * gaps, np.maximum(gaps[:, 0], self._gap)
+        usual = np.maximum(np.quantile(_lengths(steps) / gaps, 0.9), _lengths(around))
+        is_jump = (_lengths(jumps) > _JUMP_RATIO * usual * gaps) & (usual > 0)
+        return np.pad(jumps * is_jump[:, None], ((1, 0), (0, 0)))
+
+    @cached_property
+    def _bend(self) -> float:
+        """A chord misses the track by a quarter of what one twice as long does. This is in m²."""
+        times, places = self.trace.times, self.trace.values
+        shares = ((times[1:-1] - times[:-2]) / (times[2:] - times[:-2]))[:, None]
+        misses = places[1:-1] - places[:-2] - shares * (places[2:] - places[:-2])
+        return float(np.median(_lengths(misses)) / 4) ** 2 if len(misses) else np.inf
+
+    @cached_property
+    def _displacements(self) -> Floats:
+        """How far the jumps may have put each sample off. Any level that it kept may be right."""
+        levels, sizes = np.cumsum(self.jumps, axis=0), _lengths(self.jumps)
+        kept = np.quantile(levels, [0.25, 0.75], axis=0)
+        apart = _lengths(np.abs(levels - kept[:, None]).max(axis=0))
+        return apart * (apart > sizes[sizes > 0].min(initial=np.inf) / 2)
+
+
+class Sites:
+    """The given anchors, then those that only reported. One that never moved is a still one."""
+
+    def __init__(self, anchors: Anchors, reports: AnchorPositions):
+        names = reports.anchor.astype(str)
+        self.ids = list(dict.fromkeys([*anchors.ids, *sorted(set(names.tolist()))]))
+        reported = _with_z(reports.position, np.nan)
+        has_z = anchors.positions.shape[1] == 3 if len(anchors) else np.isfinite(reported[:, 2])
+        self.dimensions = 3 if np.any(has_z) else 2
+        self.places, self.sigmas = np.zeros((len(self.ids), 3)), np.zeros(len(self.ids))
+        self.places[: len(anchors)] = _with_z(anchors.positions, 0.0)
+        self.voyages: dict[int, Voyage] = {}
+        self.last: dict[int, tuple[float, ...]] = {}
+        for number, anchor in enumerate(self.ids):
+            if (rows := names == anchor).any():
+                self._place(number, Trace(reports.time[rows], reported[rows], reports.sigma[rows]))
+
+    def geometry(self, heights: Floats, side: str) -> Geometry:
+        """Return the mean places, as seen from targets whose z is in `heights`, or NaN."""
+        if not len(known := heights[np.isfinite(heights)]):
+            return Geometry.of(self.places[:, : self.dimensions], None, side)
+        geometry = Geometry.of(self.places, float(known[0]), side)
+        drops = np.nan_to_num(self.places[:, 2] - heights[:, None]) if np.ptp(known) else None
+        return geometry if drops is None else replace(geometry, drop_squared=drops**2)
+
+    def moves(self, anchors: Ints) -> Bools:
+        return np.isin(anchors, list(self.voyages))
+
+    def at(self, anchors: Ints, times: Floats) -> Whereabouts:
+        none = np.zeros(len(times))
+        found = Whereabouts(
+            self.places[anchors], self.sigmas[anchors] ** 2, none, 0 * anchors, none.copy()
+        )
+        for number, voyage in self.voyages.items():
+            rows = anchors == number
+            for column, values in zip(found, voyage.at(times[rows]), strict=True):
+                column[rows] = values
+        return found
+
+    def _place(self, number: int, trace: Trace) -> None:
+        places, has_z = trace.values, np.isfinite(trace.values[:, 2])
+        places[:, 2] = (
+            np.interp(trace.times, trace.times[has_z], places[has_z, 2])
+            if has_z.any()
+            else self.places[number, 2]
+        )
+        self.places[number], self.sigmas[number] = places.mean(axis=0), np.median(trace.sigmas)
+        self.last[number] = tuple(places[-1, : self.dimensions].tolist())
+        if (places != places[0]).any():
+            self.voyages[number] = Voyage(trace)
+
+
+def _with_z(positions: Floats, z: float) -> Floats:
+    return np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])), constant_values=z)
+
+
+def _lengths(vectors: Floats) -> Floats:
+    return np.linalg.norm(vectors, axis=-1)
