@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parent.parent / 'src' / 'rangefix'
 LAYERS = (
     ('cli',),
     ('nodes',),
-    ('report', 'paper.reproduction', 'layout', 'calibration', 'sim'),
+    ('report', 'paper.reproduction', 'layout', 'calibration', 'surveying', 'sim'),
     ('score', 'nmea', 'radios'),
     ('display',),
     ('files',),

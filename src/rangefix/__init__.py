@@ -14,6 +14,8 @@ from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
 from rangefix.snapshot import Fixes, locate
+from rangefix.surveying.call import survey
+from rangefix.surveying.result import Survey
 
 __all__ = [
     'AnchorHealth',
@@ -28,7 +30,9 @@ __all__ = [
     'Model',
     'Settings',
     'Status',
+    'Survey',
     'locate',
     'read_model',
+    'survey',
     'write_model',
 ]

@@ -1,0 +1,1 @@
+"""From a log and a track to the links of a network."""

@@ -1,0 +1,101 @@
+"""Refuses a track whose clock is not the log's, and says by how much it is off."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rangefix.arrays import Floats
+from rangefix.display.text import clock
+from rangefix.errors import InputError
+from rangefix.surveying.readings.curve import Curve, robust_sigma
+from rangefix.surveying.readings.track import Track
+
+_FEWEST_READINGS = 20
+_SERIES_TRIED, _READINGS_TRIED, _READINGS_CHECKED = 3, 80, 1000
+_MOST_SHIFTS = 2000
+_MUCH_BETTER = 0.5
+_DATE = '%Y-%m-%d %H:%M:%S UTC'
+
+
+class Series(NamedTuple):
+    """The readings between one node and one target, in time order."""
+
+    node: str
+    track: Track
+    time: Floats
+    range: Floats
+    sigma: Floats
+
+
+def check_clock(all_series: Sequence[Series], applied: float) -> None:
+    """`applied` is the shift that the track's times have been given already."""
+    moving = sorted((s for s in all_series if not s.track.is_still), key=lambda s: -len(s.time))
+    if not moving:
+        return
+    log, track = _span([s.time for s in moving]), _span([s.track.time for s in moving])
+    spans = f'the log runs from {_told(log)}, and the track from {_told(track)}'
+    long = [series for series in moving[:_SERIES_TRIED] if len(series.time) >= _FEWEST_READINGS]
+    misfit = float(_misfits(long, np.zeros(1), _READINGS_CHECKED)[0])
+    swing = _mean([robust_sigma(s.range - np.median(s.range)) for s in long])
+    shift = _best_shift(long, log, track) if long else 0.0
+    shifted = _misfits(long, np.array([shift]), _READINGS_CHECKED)[0]
+    if shifted < _MUCH_BETTER * min(misfit, _MUCH_BETTER * swing) and misfit > 1e-3 * swing:
+        raise InputError(
+            f'the track and the log seem to be on different clocks: {spans}. The ranges fit best '
+            f"with {shift + applied:+,.2f} s added to the track's times. If that can be so, give "
+            f'--track-shift {shift + applied:.2f}'
+        )
+    if all(np.isnan(series.track.at(series.time)).all() for series in moving):
+        raise InputError(
+            f'the track has no position at the time of any reading: {spans}. Are they of the same '
+            'day, in the same time zone and unit?'
+        )
+    jitter = _mean([robust_sigma(np.diff(series.range)) for series in long])
+    if np.isfinite(misfit) and misfit > _MUCH_BETTER * swing > 2 * jitter:
+        raise InputError(
+            f'the ranges do not follow the track, at any shift of its clock: {spans}. Are they of '
+            'the same run and the same target?'
+        )
+
+
+def _best_shift(long: Sequence[Series], log: Floats, track: Floats) -> float:
+    """Try all shifts at which half of the shorter overlaps the other, then close in on the best."""
+    half = min(np.ptp(log), np.ptp(track)) / 2
+    low, high = log[0] - track[1] + half, log[1] - track[0] - half
+    path = long[0].track
+    coarse = path.position[:: max(len(path.time) // 1000, 1)]
+    crossings = np.linalg.norm(np.diff(coarse, axis=0), axis=1).sum() / np.ptp(coarse, axis=0).max()
+    count = np.nan_to_num(20 * crossings * (high - low) / np.ptp(path.time))
+    shifts, step = np.linspace(low, high, int(np.clip(count, 50, _MOST_SHIFTS)), retstep=True)
+    # A track that repeats itself fits at many shifts, so several are followed up.
+    leads = np.append(shifts[np.argsort(_misfits(long, shifts, _READINGS_TRIED))[:5]], 0.0)
+    for _ in range(4):
+        shifts = leads[:, None] + step * np.linspace(-1, 1, 9)
+        misfits = _misfits(long, shifts.ravel(), _READINGS_TRIED).reshape(shifts.shape)
+        leads, step = shifts[np.arange(len(leads)), misfits.argmin(axis=1)], step / 4
+    return float(leads[_misfits(long, leads, _READINGS_CHECKED).argmin()])
+
+
+def _misfits(long: Sequence[Series], shifts: Floats, most: int) -> Floats:
+    """Return the geometric mean of the series' misfits at each shift; infinite without overlap."""
+    logs = np.full((len(long), len(shifts)), np.inf)
+    for own, series in zip(logs, long, strict=True):
+        rows = np.unique(np.linspace(0, len(series.time) - 1, most).astype(int))
+        places = series.track.at(series.time[rows] - shifts[:, None])
+        enough = (~np.isnan(places[..., 0])).sum(axis=1) >= _FEWEST_READINGS
+        if enough.any():
+            own[enough] = np.log(Curve(places[enough], series.range[rows]).misfit)
+    return np.exp(logs.mean(axis=0)) if long else np.full(len(shifts), np.inf)
+
+
+def _mean(sizes: Sequence[float]) -> float:
+    return float(np.exp(np.log(np.add(sizes, 1e-12)).mean())) if sizes else 0.0
+
+
+def _span(times: Sequence[Floats]) -> Floats:
+    return np.array([min(own[0] for own in times), max(own[-1] for own in times)])
+
+
+def _told(span: Floats) -> str:
+    return ' to '.join(clock(float(time), _DATE) for time in span)

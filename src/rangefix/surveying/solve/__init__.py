@@ -1,0 +1,1 @@
+"""The layouts that explain a network, and how well."""

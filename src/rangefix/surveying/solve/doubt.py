@@ -1,0 +1,144 @@
+"""How far each node may be from where the best account puts it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from rangefix.arrays import Bools, Floats
+from rangefix.surveying.network import Network
+from rangefix.surveying.solve.account import Account, diagonal_blocks
+from rangefix.surveying.solve.fit import MIXTURE, fit
+from rangefix.surveying.solve.search import discounted
+from rangefix.surveying.solve.shapes import firm_part, laid_on, laid_on_most, rigid_motions
+
+LEAST_ODDS = 1e-3
+"""A rival this probable is named."""
+_DISTINCT = 5.0  # standard deviations
+_DETOURS = np.linspace(-16, 16, 129)  # longer ones show, and make rivals
+_REFITS = 24
+
+
+@dataclass(frozen=True)
+class Doubt:
+    positions: Floats
+    covariance: Floats
+    """Of all coordinates, in the linear model. Without a frame, of the shape alone."""
+    near: Floats
+    """Each node's covariance about its position, were there no distinct rival."""
+    total: Floats
+    rivals: dict[int, Floats]
+    """For each node that may be somewhere else, the likeliest layout in which it is."""
+
+
+def doubt(network: Network, accounts: Sequence[Account]) -> Doubt:
+    """The accounts come in order of evidence."""
+    best = accounts[0]
+    positions = best.guess.positions
+    sigma = best.link_noise(network)
+    whole = best.covariance + _unseen_detours(network, best)
+    covariance, firm = whole[: positions.size, : positions.size], None
+    if network.is_free:
+        strain = np.sqrt(distance_variances(positions, covariance))
+        firm = firm_part(strain / max(0.1 * network.typical, 5 * sigma), network.dimensions)
+        covariance = _of_shape(covariance, positions, firm)
+    near = diagonal_blocks(covariance, *positions.shape)
+
+    # Where a range's circle bends within the doubt, the linear model does not hold.
+    bent = np.linalg.eigvalsh(near)[:, -1] > sigma * own_ranges(network)
+    if bent.any():
+        near[bent] = _refitted(network, best, whole, firm)[bent]
+    else:
+        positions = best.lesson.positions
+    return Doubt(positions, covariance, near, *_with_rivals(network, accounts, near, sigma))
+
+
+def own_ranges(network: Network) -> Floats:
+    """Return the usual length of each node's links."""
+    return np.array([np.median(np.abs(network.links.range[rows])) for rows, _ in network.incident])
+
+
+def distance_variances(positions: Floats, covariance: Floats) -> Floats:
+    """Return the variance of the distance between every two nodes."""
+    blocks = covariance.reshape(positions.shape * 2)
+    towards = (positions[:, None] - positions) / (cdist(positions, positions)[..., None] + 1e-12)
+    own = np.einsum('ija,iaib,ijb->ij', towards, blocks, towards)
+    return np.maximum(own + own.T - 2 * np.einsum('ija,iajb,ijb->ij', towards, blocks, towards), 0)
+
+
+def _unseen_detours(network: Network, account: Account) -> Floats:
+    """Return the covariance that comes of obstructions which the other links are too weak to show."""
+    guess, between = account.guess, ~network.links.to_track
+    sigmas = (guess.noise * network.links.spread)[between]
+    slopes = network.jacobian(guess.positions, guess.calibration)[between]
+    slopes = slopes.multiply(1 / sigmas[:, None]).tocsr()
+    gains = slopes @ account.covariance
+    good = account.good[between]
+    leverage = np.asarray(slopes.multiply(gains).sum(axis=1)).ravel() * good
+    gains *= (good / np.maximum(leverage, 1.0))[:, None]
+    shown = np.clip(1 - leverage, 1e-6, 1.0)[:, None]
+    misfits = (network.misfits(guess.positions, guess.calibration)[between] / sigmas)[:, None]
+    # Of a detour, only the share `shown` is left in the link's misfit.
+    likelihoods = np.exp(np.minimum(misfits * _DETOURS - shown * _DETOURS**2 / 2, 300))
+    bad = np.exp(MIXTURE.log_density(_DETOURS)) * (1 - MIXTURE.inlier_probability(_DETOURS))
+    chances = likelihoods * bad * (_DETOURS[1] - _DETOURS[0])
+    squares = chances @ _DETOURS**2 / (chances.sum(axis=1) + 1 - MIXTURE.outlier_share)
+    return (gains.T * squares) @ gains
+
+
+def _of_shape(covariance: Floats, positions: Floats, firm: Bools) -> Floats:
+    """Take out the rigid motion of the firm nodes."""
+    motions = rigid_motions(positions - positions[firm].mean(axis=0))
+    counted = np.repeat(firm, positions.shape[1])[:, None]
+    rest = np.eye(len(motions)) - motions @ np.linalg.pinv(motions * counted)
+    return rest @ covariance @ rest.T
+
+
+def _refitted(network: Network, account: Account, covariance: Floats, firm: Bools | None) -> Floats:
+    """Return each node's scatter over fits to readings and priors that are disturbed by the doubt.
+
+    If the model were linear, that would be the covariance again.
+    """
+    rng, guess, links = np.random.default_rng(0), account.guess, network.links
+    widths = np.append(network.leeway, guess.priors)
+    variances, axes = np.linalg.eigh(covariance / np.outer(widths, widths))
+    slopes, moves = network.jacobian(guess.positions, guess.calibration), []
+    for _ in range(_REFITS):
+        jolts = axes @ (np.sqrt(np.maximum(variances, 0)) * rng.normal(size=len(widths)))
+        ranges = links.range + slopes @ (jolts * widths)
+        # Starting a little way along, since on a line of symmetry there is no slope to follow.
+        step = (jolts * widths)[: guess.positions.size].reshape(guess.positions.shape)
+        step *= min(1.0, 0.02 * network.typical / np.abs(step).max())
+        disturbed = replace(network, links=replace(links, range=ranges))
+        found = fit(disturbed, guess.at(guess.positions + step), jolts).positions
+        moves.append((found if firm is None else laid_on(found, guess.positions, firm)))
+    apart = np.array(moves) - guess.positions
+    return np.einsum('kia,kib->iab', apart, apart) / _REFITS
+
+
+def _with_rivals(
+    network: Network, accounts: Sequence[Account], near: Floats, sigma: float
+) -> tuple[Floats, dict[int, Floats]]:
+    """Set the best account against each other in turn, and keep each node's worst case."""
+    best, total = accounts[0], near.copy()
+    rivals: dict[int, Floats] = {}
+    precisions = np.linalg.inv(near + np.eye(network.dimensions) * sigma**2 / 4)
+    for account in accounts[1:]:
+        lead = discounted(network, best.evidence - account.evidence, account.guess, best.guess)
+        if (odds := np.exp(-lead)) < LEAST_ODDS:
+            continue
+        layout = account.guess.positions
+        if network.is_free:
+            layout = laid_on_most(layout, best.guess.positions, _DISTINCT * sigma)
+        apart = layout - best.guess.positions
+        distinct = np.einsum('ia,iab,ib->i', apart, precisions, apart) > _DISTINCT**2
+        share, swelling = odds / (1 + odds), (account.lesson.noise / best.lesson.noise) ** 2
+        # A rival that is named lies within three sigmas, however unlikely it is.
+        reach = np.where(distinct, max(share, 1 / 9), share)[:, None, None]
+        mixed = near * (1 + share * (swelling - 1)) + reach * apart[:, :, None] * apart[:, None]
+        wider = np.trace(mixed - total, axis1=1, axis2=2) > 0
+        total[wider] = mixed[wider]
+        for node in np.flatnonzero(distinct & wider):
+            rivals[int(node)] = layout
+    return total, rivals
