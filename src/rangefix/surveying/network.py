@@ -121,17 +121,16 @@ class Network:
         return replace(self, given=given)
 
     def allows(self, positions: Floats) -> bool:
-        """Say whether a layout has the turn and the side that the user stated."""
-        if self.is_free:
-            return True  # its frame is chosen afterwards
-        if self.turn and turn_of(positions[list(self.turn)]) < 0:
-            return False
-        return not self.is_on_wrong_side(positions[~self.known]).any()
+        """Say whether a layout has the turn that the user stated. A free one is turned later."""
+        return self.is_free or not self.turn or turn_of(positions[list(self.turn)]) >= 0
 
-    def is_on_wrong_side(self, points: Floats) -> Bools:
-        if not self.side or self.is_free:
-            return np.zeros(len(points), dtype=bool)
-        return self.side * points[:, 2] < np.min(self.side * self.references[:, 2]) - self.scatter
+    def trespass(self, positions: Floats) -> Floats:
+        """Return by how much each coordinate lies beyond the side that the user stated."""
+        beyond = np.zeros(positions.shape)
+        if self.side and not self.is_free:
+            limit = np.min(self.side * self.references[:, 2])
+            beyond[:, 2] = self.side * np.minimum(self.side * positions[:, 2] - limit, 0.0)
+        return beyond
 
     def misfits(self, positions: Floats, calibration: Floats) -> Floats:
         """Return by how much each link reads longer than it should."""

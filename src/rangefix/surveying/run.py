@@ -90,8 +90,8 @@ def _believable(network: Network, accounts: list[Account]) -> list[Account]:
     """Return the accounts that the user's statements allow, unless even the best is absurd."""
     allowed = [account for account in accounts if network.allows(account.guess.positions)]
     if not allowed or allowed[0].evidence < max(a.evidence for a in accounts) - _CONTRADICTED:
-        stated = ['side'] * bool(network.side) + ['anticlockwise order'] * bool(network.turn)
-        raise InputError(f'the ranges contradict the {" or the ".join(stated)} that was given')
+        names = listing([network.ids[node] for node in network.turn])
+        raise InputError(f'by the ranges and what is known, {names} run clockwise')
     best = allowed[0]
     if best.link_noise(network) > _MOST_NOISE * network.typical or best.good.mean() < 0.5:
         raise InputError(

@@ -1,5 +1,6 @@
-"""Refuses a track whose clock is not the log's, and says by how much it is off."""
+"""Corrects a track's latency. One whose clock is not the log's is refused, with its offset."""
 
+import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,9 @@ from rangefix.errors import InputError
 from rangefix.surveying.readings.curve import Curve, robust_sigma
 from rangefix.surveying.readings.track import Track
 
+_log = logging.getLogger(__name__)
+
+_MOST_LATENCY_S = 1.0  # what drivers and loggers add; more is a wrong clock
 _FEWEST_READINGS = 20
 _SERIES_TRIED, _READINGS_TRIED, _READINGS_CHECKED = 3, 80, 1000
 _MOST_SHIFTS = 2000
@@ -28,11 +32,11 @@ class Series(NamedTuple):
     sigma: Floats
 
 
-def check_clock(all_series: Sequence[Series], applied: float) -> None:
-    """`applied` is the shift that the track's times have been given already."""
+def checked_latency(all_series: Sequence[Series], applied: float) -> float:
+    """Return what to add to the track's times, if that is slight. `applied` was added already."""
     moving = sorted((s for s in all_series if not s.track.is_still), key=lambda s: -len(s.time))
     if not moving:
-        return
+        return 0.0
     log, track = _span([s.time for s in moving]), _span([s.track.time for s in moving])
     spans = f'the log runs from {_told(log)}, and the track from {_told(track)}'
     long = [series for series in moving[:_SERIES_TRIED] if len(series.time) >= _FEWEST_READINGS]
@@ -41,6 +45,9 @@ def check_clock(all_series: Sequence[Series], applied: float) -> None:
     shift = _best_shift(long, log, track) if long else 0.0
     shifted = _misfits(long, np.array([shift]), _READINGS_CHECKED)[0]
     if shifted < _MUCH_BETTER * min(misfit, _MUCH_BETTER * swing) and misfit > 1e-3 * swing:
+        if abs(shift) <= _MOST_LATENCY_S:
+            _log.warning(f"added {shift:+.2f} s to the track's times, which fits the ranges better")
+            return shift
         raise InputError(
             f'the track and the log seem to be on different clocks: {spans}. The ranges fit best '
             f"with {shift + applied:+,.2f} s added to the track's times. If that can be so, give "
@@ -57,6 +64,7 @@ def check_clock(all_series: Sequence[Series], applied: float) -> None:
             f'the ranges do not follow the track, at any shift of its clock: {spans}. Are they of '
             'the same run and the same target?'
         )
+    return 0.0
 
 
 def _best_shift(long: Sequence[Series], log: Floats, track: Floats) -> float:

@@ -16,7 +16,7 @@ from rangefix.measurements import Measurements
 from rangefix.score.fix_table import natural
 from rangefix.surveying.givens import Givens
 from rangefix.surveying.network import TRACK, Links, Network
-from rangefix.surveying.readings.clock import Series, check_clock
+from rangefix.surveying.readings.clock import Series, checked_latency
 from rangefix.surveying.readings.curve import robust_sigma
 from rangefix.surveying.readings.spots import Summary, summed_pair, summed_track
 
@@ -41,13 +41,13 @@ def gather(log: Measurements, givens: Givens, track_shift: float) -> tuple[Netwo
         for node, target in (pair, pair[::-1])
         if node in nodes and target in givens.tracks
     ]
-    check_clock(series, track_shift)
+    latency = checked_latency(series, track_shift)
     summaries: dict[tuple[str, str | None], Summary] = {
         pair: summed_pair(log.range[rows], log.sigma[rows])
         for pair, rows in pairs.items()
         if nodes.issuperset(pair)
     }
-    summaries.update(_track_summaries(series))
+    summaries.update(_track_summaries([s._replace(time=s.time - latency) for s in series]))
     if not summaries:
         raise InputError('the log has no range between two nodes that stay put')
     ids = _joined(sorted(nodes, key=natural), list(summaries), givens)
@@ -181,7 +181,7 @@ def _network(
         whole.velocity[:, axes],
         drop,
         whole.range,
-        np.sqrt(white + _USUAL_LASTING_SHARE * scatter**2),
+        np.sqrt(white + np.maximum(_USUAL_LASTING_SHARE * scatter**2, whole.misfit**2)),
     )
     sigmas = np.array([givens.sigmas.get(name, 0.0) for name in ids])
     return Network(tuple(ids), given[:, axes], sigmas, links, scatter)

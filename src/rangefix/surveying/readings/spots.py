@@ -20,6 +20,8 @@ class Summary(NamedTuple):
     """Of good readings."""
     scatter: Floats
     """Of single readings; 0 where it is not known."""
+    misfit: Floats
+    """Of the spots' ranges about a smooth curve; 0 where it is not known."""
     spot: Floats
     velocity: Floats
 
@@ -29,7 +31,7 @@ def summed_pair(ranges: Floats, sigmas: Floats) -> Summary:
     middle = np.median(ranges)
     scatter = max(robust_sigma(ranges - middle), _stated(sigmas))
     good = _goodness(ranges - middle, scatter)
-    columns = np.average(ranges, weights=good), good.sum(), scatter
+    columns = np.average(ranges, weights=good), good.sum(), scatter, 0.0
     return Summary(*np.array(columns)[:, None], np.zeros((1, 3)), np.zeros((1, 3)))
 
 
@@ -51,9 +53,11 @@ def summed_track(places: Floats, velocities: Floats, ranges: Floats, sigmas: Flo
     def mean(values: Floats) -> Floats:
         return np.column_stack([np.bincount(spots, good * axis) / total for axis in values.T])
 
-    middles = mean(places)
-    lengths = mean(errors[:, None])[:, 0] + (curve(middles) if curve else 0.0)
-    return Summary(lengths, total, np.full(len(total), scatter), middles, mean(velocities))
+    middles, means = mean(places), mean(errors[:, None])[:, 0]
+    lengths = means + (curve(middles) if curve else 0.0)
+    misfit = robust_sigma(means) if len(means) >= _FEWEST_FOR_A_CURVE else 0.0
+    scatters, misfits = np.outer([scatter, misfit], np.ones(len(means)))
+    return Summary(lengths, total, scatters, misfits, middles, mean(velocities))
 
 
 def _spots(places: Floats) -> Ints:

@@ -72,8 +72,8 @@ def calibration_priors(network: Network, noise: float) -> tuple[Floats, Floats]:
     return sets[:, entries, 0], sets[..., 1].prod(axis=1)
 
 
-def weigh(network: Network, guess: Guess) -> Account:
-    """Give the account of a fitted layout."""
+def weigh(network: Network, guess: Guess, errors_last: bool = False) -> Account:
+    """Give the account of a fitted layout. The fit itself takes all links as independent."""
     sigmas = guess.noise * network.links.spread
     misfits = network.misfits(guess.positions, guess.calibration) / sigmas
     good = MIXTURE.inlier_probability(misfits)
@@ -82,7 +82,7 @@ def weigh(network: Network, guess: Guess) -> Account:
     slopes = slopes.tocsr()
     # The calibration is solved for afresh, and the positions as steps from the guess.
     raw = misfits + slopes @ np.append(np.zeros(guess.positions.size), guess.calibration)
-    lasting = _LASTING if network.links.to_track.any() else _LASTING[:1]
+    lasting = _LASTING if errors_last and network.links.to_track.any() else _LASTING[:1]
     fits = [
         _Linear.of(network, guess, priors, *_normal_equations(network, slopes, raw, good, *kind))
         for kind in lasting

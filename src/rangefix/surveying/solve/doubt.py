@@ -8,9 +8,8 @@ from scipy.spatial.distance import cdist
 
 from rangefix.arrays import Bools, Floats
 from rangefix.surveying.network import Network
-from rangefix.surveying.solve.account import Account, diagonal_blocks
-from rangefix.surveying.solve.fit import MIXTURE, fit
-from rangefix.surveying.solve.search import discounted
+from rangefix.surveying.solve.account import Account, diagonal_blocks, weigh
+from rangefix.surveying.solve.fit import MIXTURE, fit, link_roots
 from rangefix.surveying.solve.shapes import firm_part, laid_on, laid_on_most, rigid_motions
 
 LEAST_ODDS = 1e-3
@@ -18,6 +17,7 @@ LEAST_ODDS = 1e-3
 _DISTINCT = 5.0  # standard deviations
 _DETOURS = np.linspace(-16, 16, 129)  # longer ones show, and make rivals
 _REFITS = 24
+_SAME_NOISE = 0.5  # a log of their ratio
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,8 @@ class Doubt:
 
 def doubt(network: Network, accounts: Sequence[Account]) -> Doubt:
     """The accounts come in order of evidence."""
-    best = accounts[0]
+    best, sigma = weigh(network, accounts[0].guess, errors_last=True), accounts[0].link_noise(network)
     positions = best.guess.positions
-    sigma = best.link_noise(network)
     whole = best.covariance + _unseen_detours(network, best)
     covariance, firm = whole[: positions.size, : positions.size], None
     if network.is_free:
@@ -51,7 +50,8 @@ def doubt(network: Network, accounts: Sequence[Account]) -> Doubt:
         near[bent] = _refitted(network, best, whole, firm)[bent]
     else:
         positions = best.lesson.positions
-    return Doubt(positions, covariance, near, *_with_rivals(network, accounts, near, sigma))
+    rivals = [(rival, _odds(network, rival, accounts[0], best)) for rival in accounts[1:]]
+    return Doubt(positions, covariance, near, *_with_rivals(network, accounts[0], rivals, near))
 
 
 def own_ranges(network: Network) -> Floats:
@@ -117,16 +117,30 @@ def _refitted(network: Network, account: Account, covariance: Floats, firm: Bool
     return np.einsum('kia,kib->iab', apart, apart) / _REFITS
 
 
+def _odds(network: Network, rival: Account, best: Account, best_if_lasting: Account) -> float:
+    """Return the odds on a rival, allowing for errors that last, and for the track's own.
+
+    Those make a straight track seem to wiggle, and the wiggles favour one side by chance. A real
+    difference between two layouts gives a lead of half its square, and chance far less.
+    """
+    lead, on_track = best.evidence - rival.evidence, network.links.to_track
+    if on_track.any() and abs(np.log(rival.guess.noise / best.guess.noise)) < _SAME_NOISE:
+        apart = (link_roots(network, rival.guess) - link_roots(network, best.guess))[on_track]
+        lasting = weigh(network, rival.guess, errors_last=True)
+        lead = min(lead, best_if_lasting.evidence - lasting.evidence)
+        lead *= np.clip(lead / max(2 * float(apart @ apart), 1e-9), 0.0, 1.0)
+    return float(np.exp(-lead))
+
+
 def _with_rivals(
-    network: Network, accounts: Sequence[Account], near: Floats, sigma: float
+    network: Network, best: Account, others: Sequence[tuple[Account, float]], near: Floats
 ) -> tuple[Floats, dict[int, Floats]]:
     """Set the best account against each other in turn, and keep each node's worst case."""
-    best, total = accounts[0], near.copy()
+    total, sigma = near.copy(), best.link_noise(network)
     rivals: dict[int, Floats] = {}
     precisions = np.linalg.inv(near + np.eye(network.dimensions) * sigma**2 / 4)
-    for account in accounts[1:]:
-        lead = discounted(network, best.evidence - account.evidence, account.guess, best.guess)
-        if (odds := np.exp(-lead)) < LEAST_ODDS:
+    for account, odds in others:
+        if odds < LEAST_ODDS:
             continue
         layout = account.guess.positions
         if network.is_free:

@@ -63,20 +63,24 @@ def fit(network: Network, start: Guess, jolts: Floats | float = 0.0) -> Guess:
     widths = np.concatenate([network.leeway, start.priors])
     places = np.where(network.known[:, None], network.given, start.positions)
     centres = np.append(places, np.zeros(len(start.priors))) + jolts * widths
-    first = np.append(start.positions, start.calibration)
+    first = np.append(start.positions - 2 * network.trespass(start.positions), start.calibration)
     size = count + len(first), len(first)
     is_dense = size[0] * size[1] ** 2 < _MOST_DENSE_WORK
-    own = np.arange(len(first))
+    own, wall = np.arange(len(first)), 0.1 * sigmas.min()
 
     def residuals(unknowns: Floats) -> Floats:
-        misfits = network.misfits(unknowns[:split].reshape(shape), unknowns[split:])
-        return np.concatenate([roots(misfits / sigmas), (unknowns - centres) / widths])
+        state = unknowns[:split].reshape(shape), unknowns[split:]
+        moved = (unknowns - centres) / widths
+        moved[:split] += network.trespass(state[0]).ravel() / wall
+        return np.concatenate([roots(network.misfits(*state) / sigmas), moved])
 
     def jacobian(unknowns: Floats) -> Any:
         state = unknowns[:split].reshape(shape), unknowns[split:]
         gains = np.interp(network.misfits(*state) / sigmas, _MISFITS, _ROOT_SLOPES) / sigmas
         slopes, columns = network.slopes(*state)
-        values = np.append(-gains[:, None] * slopes, 1 / widths)
+        stiffness = 1 / widths
+        stiffness[:split] += (network.trespass(state[0]).ravel() != 0) / wall
+        values = np.append(-gains[:, None] * slopes, stiffness)
         rows = np.append(np.repeat(np.arange(count), slopes.shape[1]), count + own)
         columns = np.append(columns, own)
         if is_dense:

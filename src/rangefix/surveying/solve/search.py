@@ -12,7 +12,7 @@ from rangefix.arrays import Floats
 from rangefix.surveying.network import Network
 from rangefix.surveying.solve import starts
 from rangefix.surveying.solve.account import Account, calibration_priors, weigh
-from rangefix.surveying.solve.fit import Guess, cost, fit, link_roots
+from rangefix.surveying.solve.fit import Guess, cost, fit
 
 _ROUNDS = 5
 _RUNG = 2.5
@@ -24,20 +24,18 @@ _FEWEST_FITS, _MOST_GROWN = 4, 16
 
 
 def search(network: Network) -> list[Account]:
-    """Return the accounts that were found: first those that the user's statements allow, by rank."""
+    """Return the accounts that were found, the best first, and those with a wrong turn last."""
     rng = np.random.default_rng(0)
     fits = max(_LINKS_FITTED // len(network.links), _FEWEST_FITS)
     rank = partial(_rank, network)
-    accounts, leader = first_accounts(network), None
+    accounts = first_accounts(network)
     for _ in range(_ROUNDS):
-        best = max(accounts, key=rank)
-        if leader and rank(best) < rank(leader) + 1:
-            break
-        if leader:
-            accounts += descend(network, replace(best.guess, noise=best.guess.noise * _RUNG))
         leader = settle(network, max(accounts, key=rank))
         accounts += [leader, *_rivals(network, leader, fits, rng)]
-    accounts.append(settle(network, max(accounts, key=rank)))
+        best = max(accounts, key=rank)
+        if rank(best) < rank(leader) + 1:
+            break
+        accounts += descend(network, best.guess)
     return sorted(accounts, key=rank, reverse=True)
 
 
@@ -64,13 +62,12 @@ def descend(network: Network, guess: Guess) -> list[Account]:
 
 
 def settle(network: Network, account: Account) -> Account:
-    """Fit again until the noise is the one that the links call for."""
+    """Fit again with the noise and the priors that the links call for, while that helps."""
     for _ in range(6):
-        lesson, before = account.lesson, account.guess
-        guess = replace(before, noise=lesson.noise, priors=lesson.priors)
-        account = weigh(network, fit(network, guess))
-        if abs(np.log(account.lesson.noise / guess.noise)) < 0.05:
-            break
+        guess = replace(account.guess, noise=account.lesson.noise, priors=account.lesson.priors)
+        before, account = account, weigh(network, fit(network, guess))
+        if account.evidence < before.evidence + 0.1:
+            return max(before, account, key=lambda tried: tried.evidence)
     return account
 
 
@@ -83,41 +80,26 @@ def _first_guess(network: Network) -> Guess:
 def _rivals(network: Network, leader: Account, fits: int, rng: np.random.Generator) -> list[Account]:
     guess = leader.guess
 
-    def likeliest(layouts: Iterable[Floats]) -> list[Floats]:
-        return sorted(layouts, key=lambda layout: cost(network, guess.at(layout)))[:fits]
+    def likeliest(guesses: Iterable[Guess]) -> list[Guess]:
+        return sorted(guesses, key=partial(cost, network))[:fits]
 
-    growths = 0 if network.links.to_track.all() else min(fits // 4, _MOST_GROWN)
-    layouts = [
-        *starts.mirror_images(network, guess.positions),
+    on_track = network.links.to_track
+    growths = 0 if on_track.all() else min(fits // 4, _MOST_GROWN)
+    grown = chain.from_iterable(starts.grown(network, guess, rng) for _ in range(growths))
+    tries = [
         *likeliest(starts.moved(network, guess, rng)),
-        *likeliest(starts.folded(network, guess.positions, rng)),
-        *chain.from_iterable(starts.grown(network, guess, rng) for _ in range(growths)),
+        *likeliest(map(guess.at, starts.folded(network, guess.positions, rng))),
+        *map(guess.at, [*starts.mirror_images(network, guess.positions), *grown]),
     ]
-    bar = cost(network, guess) + _HOPELESS if network.allows(guess.positions) else np.inf
-    found, rivals = [guess], []
-    for layout in layouts:
-        rival = fit(network, guess.at(layout))
-        if _doubtful_cost(network, rival, guess) < bar and not any(
-            _are_alike(network, rival, other) for other in found
-        ):
+    # Along a track, errors that last may yet explain a far larger misfit.
+    bar = cost(network, guess) + _HOPELESS + 2 * on_track.sum() / len(network.ids)
+    found = [guess]
+    for start in tries:
+        rival = fit(network, start)
+        is_close = cost(network, rival) < bar or not network.allows(guess.positions)
+        if is_close and not any(_are_alike(network, rival, other) for other in found):
             found.append(rival)
-            rivals.append(weigh(network, rival))
-    return rivals
-
-
-def _doubtful_cost(network: Network, rival: Guess, leader: Guess) -> float:
-    base = cost(network, leader)
-    return base + discounted(network, cost(network, rival) - base, rival, leader)
-
-
-def discounted(network: Network, lead: float, rival: Guess, leader: Guess) -> float:
-    """Return the log of the odds on the leader, allowing for the track's own errors.
-
-    Those make a straight track seem to wiggle, and the wiggles favour one side by chance. A real
-    difference between two layouts shows as a lead of half its square, and chance as far less.
-    """
-    apart = (link_roots(network, rival) - link_roots(network, leader))[network.links.to_track]
-    return lead * min(1.0, abs(lead) / max(2 * float(apart @ apart), 1e-9))
+    return [weigh(network, rival) for rival in found[1:]]
 
 
 def _are_alike(network: Network, one: Guess, other: Guess) -> bool:

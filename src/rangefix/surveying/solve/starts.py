@@ -45,35 +45,34 @@ def grown(network: Network, guess: Guess, rng: np.random.Generator) -> list[Floa
         ready = np.append(placed, True)  # the track is always in place
         counts = np.array([ready[others].sum() for _, others in network.incident])
         node = int(np.argmax(~placed * (1 + counts + (counts > 0) * rng.random(len(counts)))))
-        points, costs = _places(network, guess.at(positions), node, placed, rng, from_known)
+        points, costs = _places(network, guess.at(positions), node, placed, rng)
         positions[node] = points[np.argmin(costs - rng.gumbel(size=len(costs)))]
         placed[node] = True
     return [positions] if from_known else _in_frame(network, positions)
 
 
-def moved(network: Network, guess: Guess, rng: np.random.Generator) -> Iterator[Floats]:
+def moved(network: Network, guess: Guess, rng: np.random.Generator) -> Iterator[Guess]:
     """Put each node in turn in the other places that its own links speak for."""
     everyone = np.ones(len(network.ids), dtype=bool)
-    for node in np.flatnonzero(~network.known | (network.given_sigma > 0)):
-        points, costs = _places(network, guess, int(node), everyone, rng, True)
-        rows = network.incident[node][0]
-        near = 3 * guess.noise * np.median(network.links.spread[rows])
+    for node in np.flatnonzero(~network.known | (network.given_sigma > 0)).tolist():
+        calibration = guess.calibration.copy()
+        calibration[FIRST_BIAS + node] = 0.0  # it may only make up for a wrong place
+        points, costs = _places(network, guess, node, everyone, rng)
+        near = 3 * guess.noise * np.median(network.links.spread[network.incident[node][0]])
         here = guess.positions[node]
-        image = mirrored(here[None], *best_plane(network.ends(int(node), guess.positions)))
+        image = mirrored(here[None], *best_plane(network.ends(node, guess.positions)))
         taken = [here]
         for point in [*image, *points[np.argsort(costs)]]:
             if len(taken) <= _PLACES_KEPT and cdist([point], taken).min() > near:
                 taken.append(point)
-                yield np.where((np.arange(len(everyone)) == node)[:, None], point, guess.positions)
+                positions = guess.positions.copy()
+                positions[node] = point
+                yield replace(guess, positions=positions, calibration=calibration)
 
 
-def mirror_images(network: Network, positions: Floats) -> Iterator[Floats]:
+def mirror_images(network: Network, positions: Floats) -> list[Floats]:
     """Mirror all nodes in the known points' line or plane."""
-    if not network.is_free:
-        images = mirrored(positions, *best_plane(network.references))
-        yield images
-        if network.side:
-            yield np.where(network.is_on_wrong_side(positions)[:, None], images, positions)
+    return [] if network.is_free else [mirrored(positions, *best_plane(network.references))]
 
 
 def folded(network: Network, positions: Floats, rng: np.random.Generator) -> Iterator[Floats]:
@@ -99,7 +98,7 @@ def folded(network: Network, positions: Floats, rng: np.random.Generator) -> Ite
 
 
 def _places(
-    network: Network, guess: Guess, node: int, placed: Bools, rng: np.random.Generator, sided: bool
+    network: Network, guess: Guess, node: int, placed: Bools, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Return points where some of a node's links to the placed ones meet, and the cost of each."""
     rows, others = network.incident[node]
@@ -108,8 +107,7 @@ def _places(
     dimensions, calibration = network.dimensions, guess.calibration
     if not len(links):
         return rng.normal(size=(1, dimensions)) * network.typical, np.zeros(1)
-    errors = calibration[OFFSET] + calibration[FIRST_BIAS + node]
-    links = replace(links, range=(links.range - errors) / (1 + calibration[SCALE]))
+    links = replace(links, range=(links.range - calibration[OFFSET]) / (1 + calibration[SCALE]))
     picks = np.argsort(rng.random((_SETS_TRIED, len(links))))[:, :dimensions]
     picks = np.unique(np.sort(picks), axis=0)
     # With too few links, an end is taken twice, and jiggled to choose a way round it.
@@ -117,8 +115,7 @@ def _places(
     jiggles = rng.normal(size=(*picks.shape, dimensions)) * 1e-6 * network.typical
     points = meetings(ends[picks] + jiggles, links.level_range[picks])
     misfits = links.range - np.hypot(cdist(points, ends), links.drop)
-    costs = (roots(misfits / (guess.noise * links.spread)) ** 2).sum(axis=1) / 2
-    return points, costs + 1e6 * (sided & network.is_on_wrong_side(points))
+    return points, (roots(misfits / (guess.noise * links.spread)) ** 2).sum(axis=1) / 2
 
 
 def _lengths(network: Network) -> Floats:
