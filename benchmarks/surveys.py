@@ -44,7 +44,11 @@ def radio_errors(rng, noise, count):
     """Half of the deployments have a scale, an offset and biases."""
     off = rng.random() < 0.5
     scale = 1 + off * rng.normal() * rng.choice([0.002, 0.03])
-    return scale, off * 3 * noise * rng.normal(), off * noise * rng.normal(size=count) * rng.random()
+    return (
+        scale,
+        off * 3 * noise * rng.normal(),
+        off * noise * rng.normal(size=count) * rng.random(),
+    )
 
 
 def with_wild_readings(rng, ranges, size):
@@ -113,7 +117,9 @@ def drive(rng, paths):
     ranges += noise * rng.normal(size=ranges.shape)
     ranges += noise * rng.random() * lasting(rng, ranges.shape, steps * 10 ** rng.uniform(-2.5, -1))
     spells = lasting(rng, ranges.shape, steps / 20) > rng.choice([9, 1.3, 0.8])
-    ranges += spells * noise * 10 ** rng.uniform(0.5, 1.7, count) * rng.uniform(0.7, 1.3, ranges.shape)
+    ranges += (
+        spells * noise * 10 ** rng.uniform(0.5, 1.7, count) * rng.uniform(0.7, 1.3, ranges.shape)
+    )
     times = np.arange(steps) * 10 ** rng.uniform(-1, 1)
     log = Measurements(
         np.repeat(times, count),
@@ -143,7 +149,9 @@ def scene_of(kind, seed):
 
 def aligned(points, truth, chosen):
     centre, goal = points[chosen].mean(axis=0), truth[chosen].mean(axis=0)
-    return (points - centre) @ orthogonal_procrustes(points[chosen] - centre, truth[chosen] - goal)[0] + goal
+    return (points - centre) @ orthogonal_procrustes(points[chosen] - centre, truth[chosen] - goal)[
+        0
+    ] + goal
 
 
 def errors_of(scene, found):
@@ -256,7 +264,13 @@ def real_row(data, name):
     counts = ', '.join(f'{np.sum(status == state)} {state}' for state in sorted(set(status)))
     sizes = (np.sqrt(np.nanmean(values**2)) for values in (error, sigma))
     goal = str(REAL[name][0] or '')
-    return [name, counts, *(f'{size:.3f}' for size in sizes), f'{np.nanmax(error / sigma):.1f}', goal]
+    return [
+        name,
+        counts,
+        *(f'{size:.3f}' for size in sizes),
+        f'{np.nanmax(error / sigma):.1f}',
+        goal,
+    ]
 
 
 def main(first='1000', count='100'):

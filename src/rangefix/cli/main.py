@@ -21,6 +21,7 @@ COMMANDS = (
     'evaluate',
     'report',
     'calibrate',
+    'survey',
     'design',
     'assess',
     'listen',

@@ -151,7 +151,7 @@ def _tracks(table: Table, place: PositionColumns, ids: Column | str) -> AnchorPo
     parts, named = [], Counter[str]()
     for rows in table.rows():
         names = np.full(len(rows), ids, dtype=object) if isinstance(ids, str) else rows.ids(ids)
-        has_fix = _has_fix(table, rows) & ~rows.is_empty(*place.horizontal)
+        has_fix = rows_with_fix(table, rows) & ~rows.is_empty(*place.horizontal)
         named.update(names[rows.readable].tolist())
         part = AnchorPositions(
             rows.times(time, date, required=~rows.is_empty(time)),
@@ -175,7 +175,7 @@ def _tracks(table: Table, place: PositionColumns, ids: Column | str) -> AnchorPo
     return found
 
 
-def _has_fix(table: Table, rows: Rows) -> Bools:
+def rows_with_fix(table: Table, rows: Rows) -> Bools:
     has_fix = np.ones(len(rows), dtype=bool)
     for column, words in ((table.find('status'), 'status'), (table.find(*_FIX_COLUMNS), 'fix')):
         if column:

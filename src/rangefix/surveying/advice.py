@@ -13,7 +13,12 @@ from rangefix.surveying.solve.shapes import best_plane
 
 _UNPLACED = 0.25  # of a node's usual range
 _WEAK = 5.0  # times the noise of a range
-_COMPASS = ('east or west', 'north-east or south-west', 'north or south', 'north-west or south-east')
+_COMPASS = (
+    'east or west',
+    'north-east or south-west',
+    'north or south',
+    'north-west or south-east',
+)
 
 
 def widest(covariances: Floats) -> Floats:
@@ -24,8 +29,9 @@ def widest(covariances: Floats) -> Floats:
 def statuses(network: Network, doubt: Doubt, noise: float) -> list[str]:
     reach = np.maximum(own_ranges(network), network.typical)
     tests = {
-        'known': network.known,
-        'unplaced': widest(doubt.near[:, :2, :2]) > np.maximum(_UNPLACED * reach, _WEAK * noise),
+        'known': network.known & (network.given_sigma == 0),
+        'unplaced': ~network.known
+        & (widest(doubt.near[:, :2, :2]) > np.maximum(_UNPLACED * reach, _WEAK * noise)),
         'ambiguous': np.isin(np.arange(len(network.ids)), list(doubt.rivals)),
         'weak': widest(doubt.total) > _WEAK * noise,
     }
@@ -57,11 +63,18 @@ def _against_rival(
     network: Network, doubt: Doubt, node: int, status: Sequence[str], noise: float
 ) -> str:
     here, there = doubt.positions, doubt.rivals[node]
-    changes = np.abs(cdist(here[[node]], here) - cdist(there[[node]], there))[0]
-    changes *= _could_range(network, node, status)
+    lengths = np.vstack([cdist(here[[node]], here), cdist(there[[node]], there)])
+    changes = np.ptp(lengths, axis=0) * _could_range(network, node, status)
+    # Of the pairs that would tell, the shortest is the likeliest to be heard.
+    partner = np.where(changes >= changes.max() / 2, lengths.max(axis=0), np.inf).argmin()
     way = there[node] - here[node]
     is_upright = network.dimensions == 3 and abs(way[2]) > np.linalg.norm(way[:2])
-    if is_upright and not network.is_free and not network.side and _is_across(network, here, there, node):
+    if (
+        is_upright
+        and not network.is_free
+        and not network.side
+        and _is_across(network, here, there, node)
+    ):
         return (
             'a mirror image above or below fits too. Give --side above or --side below, or '
             '--anchor-height'
@@ -80,7 +93,7 @@ def _against_rival(
     if changes.max() > _WEAK * noise:
         return (
             f'the ranges also fit a place {metres(float(np.linalg.norm(way)))} away. Measure its '
-            f'distance to {network.ids[changes.argmax()]}'
+            f'distance to {network.ids[partner]}'
         )
     if not network.is_free and _is_across(network, here, there, node):
         return (

@@ -16,7 +16,9 @@ def framed(
     """Return the layout in its frame, and a description of that."""
     if not network.is_free:
         holders = {'the known anchors': network.known, 'the track': network.links.to_track}
-        return found, 'That of ' + ' and '.join(k for k, v in holders.items() if v.any()) + '.'
+        held = ' and '.join(name for name, present in holders.items() if present.any())
+        caveat = ' A steady error of the track is not in the sigmas.' * bool(givens.tracks)
+        return found, f'That of {held}.{caveat}'
     known = next((node for node, name in enumerate(network.ids) if name in givens.known), None)
     sure = np.isin(status, ('ok', 'weak'))
     corners = network.turn or _corners(found.positions, sure, known)
@@ -36,10 +38,15 @@ def framed(
         axes.T @ found.total @ axes,
         {node: moved(layout) for node, layout in found.rivals.items()},
     )
-    text = f'{name} is {"the origin" if known is None else "where it was given"}, and {directions}. '
+    text = (
+        f'{name} is {"the origin" if known is None else "where it was given"}, and {directions}. '
+    )
     if not network.turn:
         text += 'If the real site is the mirror image of that, use --anticlockwise. '
-    return turned, text + "Lengths are in the radios' own metres, and sigmas are of the shape alone."
+    return (
+        turned,
+        text + "Lengths are in the radios' own metres, and sigmas are of the shape alone.",
+    )
 
 
 def _axes(

@@ -41,7 +41,7 @@ class Givens:
         widths = [track.position.shape[1] for track in tracks.values()]
         usual = known.positions.shape[1] if len(known) else max(widths, default=2)
         height = settings.anchor_height
-        dimensions = settings.dimensions or (3 if settings.side != 'any' else usual)
+        dimensions = 3 if settings.wants_z else settings.dimensions or usual
         if height is not None:
             dimensions = 2
         is_level = dimensions == 2 and height is None

@@ -62,7 +62,7 @@ class Network:
     given_sigma: Floats
     links: Links
     scatter: float
-    """Of single readings about their link's range."""
+    """Of single readings about their link's range; 0 if no link was read twice."""
     side: int = 0
     """1 if the unknown nodes are above all that is known, and -1 if below."""
     turn: tuple[int, ...] = ()

@@ -28,14 +28,19 @@ def outcome(
     nodes = {name: node for node, name in enumerate(network.ids) if status[node] != 'unplaced'}
     ids = [*givens.known, *(name for name in nodes if name not in givens.known)]
     solved = network.dimensions
-    positions = np.array([givens.known.get(name, [0, 0, givens.height or 0.0]) for name in ids], float)
+    positions = np.array(
+        [givens.known.get(name, [0, 0, givens.height or 0.0]) for name in ids], float
+    )
     covariances = np.array([np.eye(solved) * givens.sigmas.get(name, 0.0) ** 2 for name in ids])
     rivals = np.full((len(ids), solved), np.nan)
+    states = ['known'] * len(ids)
     for row, name in enumerate(ids):
-        if (node := nodes.get(name)) is None:
+        node = nodes.get(name)
+        # A lone known anchor was solved for like the others, and then made the origin.
+        if node is None or status[node] == 'known' or (name in givens.known and network.is_free):
             continue
-        if name not in givens.known or (network.known[node] and network.given_sigma[node]):
-            positions[row, :solved], covariances[row] = found.positions[node], found.total[node]
+        positions[row, :solved], covariances[row] = found.positions[node], found.total[node]
+        states[row] = status[node]
         if status[node] == 'ambiguous':
             rivals[row] = found.rivals[node][node]
 
@@ -44,13 +49,14 @@ def outcome(
     pairs = {
         pair: link
         for link in np.flatnonzero(~links.to_track)
-        if nodes.keys() >= set(pair := (network.ids[links.near[link]], network.ids[links.far[link]]))
+        if nodes.keys()
+        >= set(pair := (network.ids[links.near[link]], network.ids[links.far[link]]))
     }
     return Survey(
         anchors=Anchors(ids, positions[:, : solved + (givens.height is not None)], givens.datum),
         sigmas=widest(covariances),
         covariances=covariances,
-        status=tuple('known' if name in givens.known else status[nodes[name]] for name in ids),
+        status=tuple(states),
         rivals=rivals,
         unplaced=tuple(sorted({*apart, *network.ids} - set(ids), key=natural)),
         rejected={p: float(misfits[link]) for p, link in pairs.items() if best.good[link] < 0.5},

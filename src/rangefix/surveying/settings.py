@@ -62,5 +62,11 @@ class SurveySettings:
             )
 
     @property
+    def wants_z(self) -> bool:
+        return self.dimensions == 3 or self.side != 'any'
+
+    @property
     def turn(self) -> list[str]:
-        return [name.strip() for name in self.anticlockwise.split(',')] if self.anticlockwise else []
+        return (
+            [name.strip() for name in self.anticlockwise.split(',')] if self.anticlockwise else []
+        )

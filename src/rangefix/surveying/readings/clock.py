@@ -37,6 +37,8 @@ def checked_latency(all_series: Sequence[Series], applied: float) -> float:
     moving = sorted((s for s in all_series if not s.track.is_still), key=lambda s: -len(s.time))
     if not moving:
         return 0.0
+    if all(len(s.time) > 1 and not np.ptp(s.time) for s in moving):
+        raise InputError('the target moves, so the log needs a time for each reading')
     log, track = _span([s.time for s in moving]), _span([s.track.time for s in moving])
     spans = f'the log runs from {_told(log)}, and the track from {_told(track)}'
     long = [series for series in moving[:_SERIES_TRIED] if len(series.time) >= _FEWEST_READINGS]

@@ -51,8 +51,10 @@ def gather(log: Measurements, givens: Givens, track_shift: float) -> tuple[Netwo
     if not summaries:
         raise InputError('the log has no range between two nodes that stay put')
     ids = _joined(sorted(nodes, key=natural), list(summaries), givens)
-    if givens.known.keys() >= set(ids):
-        raise InputError('there is nothing to place: the log links no unknown anchor to a known one')
+    if all(name in givens.known and not givens.sigmas.get(name) for name in ids):
+        raise InputError(
+            'there is nothing to place: the log links no unknown anchor to a known one'
+        )
     summaries = {pair: summary for pair, summary in summaries.items() if pair[0] in ids}
     return _network(ids, summaries, givens), sorted(nodes - {*ids, *givens.known}, key=natural)
 
@@ -74,7 +76,9 @@ def _usable(log: Measurements) -> Measurements:
 def _pairs(log: Measurements) -> Pairs:
     """Return the rows of each pair of ids, whichever of the two was the target."""
     rows: dict[tuple[str, str], list[int]] = {}
-    for row, (one, other) in enumerate(zip(map(str, log.target), map(str, log.anchor), strict=True)):
+    for row, (one, other) in enumerate(
+        zip(map(str, log.target), map(str, log.anchor), strict=True)
+    ):
         if one != other:
             rows.setdefault((one, other) if one < other else (other, one), []).append(row)
     return {pair: np.array(rows[pair]) for pair in sorted(rows)}
@@ -184,7 +188,7 @@ def _network(
         np.sqrt(white + np.maximum(_USUAL_LASTING_SHARE * scatter**2, whole.misfit**2)),
     )
     sigmas = np.array([givens.sigmas.get(name, 0.0) for name in ids])
-    return Network(tuple(ids), given[:, axes], sigmas, links, scatter)
+    return Network(tuple(ids), given[:, axes], sigmas, links, scatter if len(seen) else 0.0)
 
 
 def _quoted(names: set[str]) -> str:

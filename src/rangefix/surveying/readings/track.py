@@ -42,7 +42,9 @@ class Track:
         return float(np.median(np.diff(self.time))) if len(self.time) > 1 else 1.0
 
     def velocity(self, times: Floats) -> Floats:
-        return np.nan_to_num(self.at(times + self.step) - self.at(times - self.step)) / 2 / self.step
+        return (
+            np.nan_to_num(self.at(times + self.step) - self.at(times - self.step)) / 2 / self.step
+        )
 
     @cached_property
     def _is_bridged(self) -> Floats:

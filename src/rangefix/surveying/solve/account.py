@@ -95,6 +95,7 @@ def weigh(network: Network, guess: Guess, errors_last: bool = False) -> Account:
     support = support + np.log(chances / len(lasting))[:, None]
     support = support - squares * np.exp(-2 * _NOISE_STEPS) / 2 - spare * _NOISE_STEPS
     support -= ((_NOISE_STEPS + np.log(guess.noise / _USUAL_NOISE)) / _NOISE_DOUBT) ** 2 / 2
+    support += _outliers_support(misfits, good)
     rest = MIXTURE.log_density(misfits, sigmas).sum() + good @ misfits**2 / 2
     joint = softmax(support)
     shares = joint.sum(axis=2)
@@ -118,6 +119,15 @@ def weigh(network: Network, guess: Guess, errors_last: bool = False) -> Account:
     )
     evidence = float(logsumexp(support) + rest)
     return Account(guess, lesson, covariance, good, float(spare.min()), evidence)
+
+
+def _outliers_support(misfits: Floats, good: Floats) -> Floats:
+    """Return how much likelier the bad links are at each noise than at the guess's."""
+    doubtful = good < 0.99
+    steps = np.append(_NOISE_STEPS, 0.0)[:, None]
+    sizes = misfits[doubtful] * np.exp(-steps)
+    logs = MIXTURE.log_density(sizes) + np.log1p(-MIXTURE.inlier_probability(sizes)) - steps
+    return (logs[:-1] - logs[-1]) @ (1 - good[doubtful])
 
 
 def _normal_equations(

@@ -34,7 +34,10 @@ class Doubt:
 
 def doubt(network: Network, accounts: Sequence[Account]) -> Doubt:
     """The accounts come in order of evidence."""
-    best, sigma = weigh(network, accounts[0].guess, errors_last=True), accounts[0].link_noise(network)
+    best, sigma = (
+        weigh(network, accounts[0].guess, errors_last=True),
+        accounts[0].link_noise(network),
+    )
     positions = best.guess.positions
     whole = best.covariance + _unseen_detours(network, best)
     covariance, firm = whole[: positions.size, : positions.size], None
@@ -51,7 +54,8 @@ def doubt(network: Network, accounts: Sequence[Account]) -> Doubt:
     else:
         positions = best.lesson.positions
     rivals = [(rival, _odds(network, rival, accounts[0], best)) for rival in accounts[1:]]
-    return Doubt(positions, covariance, near, *_with_rivals(network, accounts[0], rivals, near))
+    shift, total, layouts = _with_rivals(network, accounts[0], rivals, near)
+    return Doubt(positions + shift, covariance, near, total, layouts)
 
 
 def own_ranges(network: Network) -> Floats:
@@ -112,7 +116,7 @@ def _refitted(network: Network, account: Account, covariance: Floats, firm: Bool
         step *= min(1.0, 0.02 * network.typical / np.abs(step).max())
         disturbed = replace(network, links=replace(links, range=ranges))
         found = fit(disturbed, guess.at(guess.positions + step), jolts).positions
-        moves.append((found if firm is None else laid_on(found, guess.positions, firm)))
+        moves.append(found if firm is None else laid_on(found, guess.positions, firm))
     apart = np.array(moves) - guess.positions
     return np.einsum('kia,kib->iab', apart, apart) / _REFITS
 
@@ -129,13 +133,17 @@ def _odds(network: Network, rival: Account, best: Account, best_if_lasting: Acco
         lasting = weigh(network, rival.guess, errors_last=True)
         lead = min(lead, best_if_lasting.evidence - lasting.evidence)
         lead *= np.clip(lead / max(2 * float(apart @ apart), 1e-9), 0.0, 1.0)
-    return float(np.exp(-lead))
+    return float(np.exp(-max(lead, -5.0)))
 
 
 def _with_rivals(
     network: Network, best: Account, others: Sequence[tuple[Account, float]], near: Floats
-) -> tuple[Floats, dict[int, Floats]]:
-    """Set the best account against each other in turn, and keep each node's worst case."""
+) -> tuple[Floats, Floats, dict[int, Floats]]:
+    """Set the best account against each other in turn, and keep each node's worst case.
+
+    Those that differ only a little, as in which links they reject, also shift the mean.
+    """
+    shifts, weights = [np.zeros(best.guess.positions.shape)], [1.0]
     total, sigma = near.copy(), best.link_noise(network)
     rivals: dict[int, Floats] = {}
     precisions = np.linalg.inv(near + np.eye(network.dimensions) * sigma**2 / 4)
@@ -147,6 +155,9 @@ def _with_rivals(
             layout = laid_on_most(layout, best.guess.positions, _DISTINCT * sigma)
         apart = layout - best.guess.positions
         distinct = np.einsum('ia,iab,ib->i', apart, precisions, apart) > _DISTINCT**2
+        if not distinct.any():
+            shifts.append(apart)
+            weights.append(odds)
         share, swelling = odds / (1 + odds), (account.lesson.noise / best.lesson.noise) ** 2
         # A rival that is named lies within three sigmas, however unlikely it is.
         reach = np.where(distinct, max(share, 1 / 9), share)[:, None, None]
@@ -155,4 +166,4 @@ def _with_rivals(
         total[wider] = mixed[wider]
         for node in np.flatnonzero(distinct & wider):
             rivals[int(node)] = layout
-    return total, rivals
+    return np.average(shifts, axis=0, weights=weights), total, rivals

@@ -77,7 +77,9 @@ def _first_guess(network: Network) -> Guess:
     return Guess(network.given, np.zeros(priors.shape[1]), noise, np.sqrt(chances @ priors**2))
 
 
-def _rivals(network: Network, leader: Account, fits: int, rng: np.random.Generator) -> list[Account]:
+def _rivals(
+    network: Network, leader: Account, fits: int, rng: np.random.Generator
+) -> list[Account]:
     guess = leader.guess
 
     def likeliest(guesses: Iterable[Guess]) -> list[Guess]:
