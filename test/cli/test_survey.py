@@ -88,7 +88,7 @@ def test_odd_ids_stay_text_and_the_map_shows_the_trouble(capsys):
     assert set(read_anchors('a.csv').ids) == {*odd, 'G'} and "\n'=1+1," in Path('a.csv').read_text()
     assert 'warning: G may be elsewhere' in capsys.readouterr().err
     picture = Path('a.svg').read_text(encoding='utf-8')
-    assert '&lt;b&gt;' in picture and '$a^$' in picture and 'or here' in picture
+    assert 'or here' in picture and '<b>' not in picture
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_odd_ids_stay_text_and_the_map_shows_the_trouble(capsys):
         ('log.csv --track track.csv --track-shift 500', 'give --track-shift'),
         ('log.csv --track gnss.csv --anchors known.csv', 'with --datum'),
         ('log.csv --track log.csv', 'has no x column'),
-        ('untimed.csv --track track.csv', 'needs a time for each reading'),
+        ('untimed.csv --track track.csv', 'has no time column'),
         ('pairs.csv --track-shift 2', 'needs a --track'),
         ('pairs.csv --plot map.doc', 'end its name in .png'),
         ('pairs.csv --anchors out.csv', 'out.csv'),

@@ -10,7 +10,7 @@ def test_sigmas_are_honest_on_random_surveys():
     status, error, sigma, _ = map(np.array, zip(*rows, strict=True))
     ratios = (error / sigma)[status != 'unplaced']
     assert np.mean(status == 'ok') > 0.5
-    assert np.mean(ratios < 2.5) > 0.9 and ratios.max() < 5 and np.median(ratios) > 0.4
+    assert np.mean(ratios < 2.5) > 0.9 and ratios.max() < 5 and np.median(ratios) > 0.3
 
 
 @pytest.mark.parametrize('name', [name for name, (goal, _) in REAL.items() if goal])

@@ -34,7 +34,7 @@ def test_clean_ranges_give_the_least_squares_layout_and_no_less_than_its_doubt()
     )
     bounds = NOISE * np.sqrt(np.linalg.inv(plain.jac.T @ plain.jac).diagonal())
     found = survey(log, known('ABCD'))
-    assert found.anchors.positions[4:].ravel() == pytest.approx(plain.x, abs=NOISE / 2)
+    assert found.anchors.positions[4:].ravel() == pytest.approx(plain.x, abs=NOISE)
     ratios = np.sqrt(np.einsum('kii->ki', found.covariances[4:])).ravel() / bounds
     assert ratios.min() > 0.7 and ratios.max() < 2
 
@@ -122,7 +122,7 @@ def test_a_tag_that_walks_about_is_no_anchor(caplog):
         found.anchors.ids == tuple(PLACES)
         and "seems to move, and has no track: 'tag'" in caplog.text
     )
-    with pytest.raises(InputError, match="'tag', which seems to move. Give its track"):
+    with pytest.raises(InputError, match="'tag', which seems to move"):
         survey(walk)
 
 

@@ -43,7 +43,7 @@ def test_a_level_track_leaves_above_and_below_open():
 
 def test_anchors_in_the_plane_of_the_track_have_a_weak_height():
     level = np.column_stack([LOOP, np.zeros(len(LOOP))])
-    places = {name: (*PLACES[name], 0) for name in 'ACF'}
+    places = {name: (*PLACES[name], 0) for name in 'ACE'}
     found = survey(track_log(level, places), track=(TIMES, 'boat', level))
     assert 'ok' not in found.status and not found.unplaced
     assert (errors(found, places) < 3 * found.sigmas).all() and found.sigmas.max() < 3
@@ -89,7 +89,7 @@ WANDER = 30 + np.cumsum(np.random.default_rng(3).normal(size=(300, 2)), axis=0)
         (track_log(), (0, 'boat', LOOP), 'all at one time'),
         (track_log(), (TIMES[:5], 'boat', LOOP), 'one length'),
         (track_log(), (TIMES, 'boat', LOOP * np.nan), 'no row with'),
-        (track_log(), (0, 'boat', (3, 4)), 'no anchor can be placed'),
+        (track_log(), (0, 'boat', (3, 4)), 'fit no layout'),
         (track_log(scale=1 / 0.3048), TRACK, 'unit'),
         (track_log(scale=1000), TRACK, 'unit'),
         (track_log(), LOOP, 'three columns'),

@@ -1,6 +1,7 @@
 """`rangefix survey`: where the anchors are."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -19,6 +20,7 @@ from rangefix.files.surveys import read_sigmas, read_track, write_surveyed
 from rangefix.files.truth import Truth
 from rangefix.geo.geodesy import to_geodetic, to_local
 from rangefix.measurements import Measurements
+from rangefix.surveying.readings.track import Track, tracks_of
 from rangefix.surveying.settings import SurveySettings
 
 _log = logging.getLogger(__name__)
@@ -51,7 +53,6 @@ def survey(
     """Place anchors from their ranges to each other, or to a target on a known track."""
     from rangefix.display.figures import check_picture_name
     from rangefix.surveying.map import save_survey_map
-    from rangefix.surveying.readings.track import tracks_of
     from rangefix.surveying.run import run_survey
     from rangefix.surveying.text import survey_summary
 
@@ -69,12 +70,14 @@ def survey(
     if anchors:
         known = read_anchors(anchors, datum=datum, height=settings.anchor_height, dialect=reading)
         sigmas = read_sigmas(anchors, reading)
-    rows = Measurements.concatenate(list(open_log(log, reading, static=True)))
-    tracks = {}
+    tracks: Mapping[str, Track] = {}
     if track:
-        path, origin = _placed_track(track, rows, known, datum, settings, reading)
+        path, origin = _placed_track(track, known, datum, settings, reading)
         known = Anchors(known.ids, known.positions, origin)
         tracks = tracks_of(path.time, path.target, path.position)
+    all_still = all(own.is_still for own in tracks.values())
+    rows = Measurements.concatenate(list(open_log(log, reading, static=all_still)))
+    tracks = _named_as_in(rows, tracks)
     with progress('Surveying'):
         found = run_survey(rows, known, sigmas, tracks, settings)
 
@@ -92,21 +95,25 @@ def survey(
         say(f'Wrote {" and ".join(written)}.')
 
 
+def _named_as_in(log: Measurements, tracks: Mapping[str, Track]) -> Mapping[str, Track]:
+    """A receiver names its track as it likes. With one track and one target, there is no doubt."""
+    targets = set(log.target)
+    if len(tracks) != 1 or len(targets) != 1 or tracks.keys() & {*targets, *log.anchor}:
+        return tracks
+    (name,), (target,) = tracks, targets
+    _log.warning(f"took the track of {name!r} for that of the log's {target!r}")
+    return {target: tracks[name]}
+
+
 def _placed_track(
     path: Path,
-    log: Measurements,
     known: Anchors,
     datum: Datum | None,
     settings: SurveySettings,
     reading: LogOptions,
 ) -> tuple[Truth, Datum | None]:
     """Read the track into the frame of the known anchors, or into its own."""
-    targets = sorted(set(log.target))
-    track, is_geodetic = read_track(path, targets, bool(known.datum) or not len(known), reading)
-    names = set(track.target)
-    if len(names) == len(targets) == 1 and names.isdisjoint([*targets, *set(log.anchor)]):
-        _log.warning(f"took the track of {min(names)!r} for that of the log's {targets[0]!r}")
-        track = replace(track, target=np.full(len(track), targets[0], dtype=object))
+    track, is_geodetic = read_track(path, bool(known.datum) or not len(known), reading)
     if len(known) and not datum and is_geodetic != bool(known.datum):
         degrees, metres = ('track', 'anchors') if is_geodetic else ('anchors', 'track')
         raise InputError(

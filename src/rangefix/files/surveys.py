@@ -2,23 +2,22 @@
 
 import json
 import logging
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from rangefix.anchors import Anchors, Datum
-from rangefix.arrays import Bools, Floats, Texts
+from rangefix.arrays import Bools, Floats
 from rangefix.errors import InputError
-from rangefix.files.aids.timed_rows import timed_rows
 from rangefix.files.anchor_parameters import dump_parameters
 from rangefix.files.anchors import is_parameter_file, rows_with_fix
 from rangefix.files.atomic import open_output
 from rangefix.files.ids import text_cell
+from rangefix.files.logs.names import bare_name
 from rangefix.files.tables.dialect import Dialect
 from rangefix.files.tables.positions import PositionColumns
-from rangefix.files.tables.rows import Rows
-from rangefix.files.tables.table import Table, open_table
+from rangefix.files.tables.table import open_table
 from rangefix.files.truth import Truth
 from rangefix.geo.geodesy import check_coordinates, stated_positions
 from rangefix.geo.placing import is_within_reach
@@ -27,24 +26,33 @@ _LOG = logging.getLogger(__name__)
 
 
 def read_track(
-    path: Path | str, targets: Collection[str], prefer_geodetic: bool, dialect: Dialect | None
+    path: Path | str, prefer_geodetic: bool, dialect: Dialect | None = None
 ) -> tuple[Truth, bool]:
     """Return the rows that have a fix, and whether they are in degrees.
 
-    `targets` are those that a table without ids may be of. Still points need no times.
+    A table without ids is of the target that it is named after. Still points need no times.
     """
     blocks = []
     with open_table(path, dialect) as table:
         place = PositionColumns.find(table, prefer_geodetic=prefer_geodetic)
-        is_timed = bool(table.find('time'))
-        for rows, times, names in _named_rows(table, path, targets):
+        # A ship may stand in the log's anchor column, and then in its track's too.
+        ids, time, date = (
+            table.find('target', 'id', 'anchor'),
+            table.find('time'),
+            table.find('date'),
+        )
+        for rows in table.rows():
             has_fix = rows_with_fix(table, rows) & ~rows.is_empty(*place.horizontal)
-            columns = times, names, place.read(rows, has_fix)
+            columns = (
+                rows.times(time, date) if time else np.zeros(len(rows)),
+                rows.ids(ids) if ids else np.full(len(rows), bare_name(Path(path).name), object),
+                place.read(rows, has_fix),
+            )
             blocks.append([column[has_fix & rows.readable] for column in columns])
     if not sum(len(block[0]) for block in blocks):
         raise InputError(f'{table.name} has no row with a position')
     times, names, positions = map(np.concatenate, zip(*blocks, strict=True))
-    if not is_timed and len(set(names)) < len(names):
+    if not time and len(set(names)) < len(names):
         raise table.missing('time', 'it needs one, as a target has several rows')
 
     has_z = np.isfinite(positions[:, 2])
@@ -92,18 +100,6 @@ def write_surveyed(
         stream.write(','.join(['anchor', *axes[: anchors.positions.shape[1]], 'sigma,status\n']))
         for name, place, note in zip(anchors.ids, stated_positions(anchors), notes, strict=True):
             stream.write(','.join([text_cell(name), *map(str, [*place, *note])]) + '\n')
-
-
-def _named_rows(
-    table: Table, path: Path | str, targets: Collection[str]
-) -> Iterator[tuple[Rows, Floats, Texts]]:
-    """A ship may stand in the log's anchor column, and then in its track's too."""
-    if not (ids := table.find('target', 'id', 'anchor')):
-        yield from timed_rows(table, path, targets)
-        return
-    time, date = table.find('time'), table.find('date')
-    for rows in table.rows():
-        yield rows, rows.times(time, date) if time else np.zeros(len(rows)), rows.ids(ids)
 
 
 def _is_credible(coordinates: Floats, name: str) -> Bools:

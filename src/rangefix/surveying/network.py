@@ -141,7 +141,7 @@ class Network:
         return links.range - (1 + calibration[SCALE]) * distances - errors
 
     def slopes(self, positions: Floats, calibration: Floats) -> tuple[Floats, Ints]:
-        """Return how each link's reading changes with the few unknowns it has, and their numbers."""
+        """Return how each link's reading changes with its few unknowns, and their numbers."""
         directions, distances, receding = self._geometry(positions)
         along, ones = (1 + calibration[SCALE]) * directions, np.ones(len(distances))
         between = ~self.links.to_track

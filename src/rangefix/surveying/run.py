@@ -18,7 +18,7 @@ from rangefix.surveying.result import Survey
 from rangefix.surveying.settings import SurveySettings
 from rangefix.surveying.solve.account import Account
 from rangefix.surveying.solve.doubt import doubt
-from rangefix.surveying.solve.known import misplaced
+from rangefix.surveying.solve.known import check_unit, misplaced
 from rangefix.surveying.solve.search import search
 
 _CONTRADICTED = 50.0  # a log of odds
@@ -44,6 +44,7 @@ def run_survey(
             )
         network = network.forgetting(int(network.known.argmax()))
 
+    check_unit(network)
     accounts, advice = search(network), []
     if wrong := misplaced(network, accounts[0]):
         advice.append(_told_misplaced(network, wrong))

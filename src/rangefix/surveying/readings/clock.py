@@ -18,7 +18,8 @@ _MOST_LATENCY_S = 1.0  # what drivers and loggers add; more is a wrong clock
 _FEWEST_READINGS = 20
 _SERIES_TRIED, _READINGS_TRIED, _READINGS_CHECKED = 3, 80, 1000
 _MOST_SHIFTS = 2000
-_MUCH_BETTER = 0.5
+_MUCH_BETTER, _AS_GOOD = 0.5, 1.3
+_CLOSE, _LOOSE = 0.05, 0.3  # misfits, over how far the ranges swing
 _DATE = '%Y-%m-%d %H:%M:%S UTC'
 
 
@@ -44,9 +45,10 @@ def checked_latency(all_series: Sequence[Series], applied: float) -> float:
     long = [series for series in moving[:_SERIES_TRIED] if len(series.time) >= _FEWEST_READINGS]
     misfit = float(_misfits(long, np.zeros(1), _READINGS_CHECKED)[0])
     swing = _mean([robust_sigma(s.range - np.median(s.range)) for s in long])
-    shift = _best_shift(long, log, track) if long else 0.0
-    shifted = _misfits(long, np.array([shift]), _READINGS_CHECKED)[0]
-    if shifted < _MUCH_BETTER * min(misfit, _MUCH_BETTER * swing) and misfit > 1e-3 * swing:
+    jitter = _mean([robust_sigma(np.diff(series.range)) for series in long])
+    shift, shifted = _best_shift(long, log, track) if long else (0.0, np.inf)
+    fits = shifted < min(max(_CLOSE * swing, jitter), _LOOSE * swing)
+    if fits and shifted < _MUCH_BETTER * misfit and misfit > 1e-3 * swing:
         if abs(shift) <= _MOST_LATENCY_S:
             _log.warning(f"added {shift:+.2f} s to the track's times, which fits the ranges better")
             return shift
@@ -60,8 +62,7 @@ def checked_latency(all_series: Sequence[Series], applied: float) -> float:
             f'the track has no position at the time of any reading: {spans}. Are they of the same '
             'day, in the same time zone and unit?'
         )
-    jitter = _mean([robust_sigma(np.diff(series.range)) for series in long])
-    if np.isfinite(misfit) and misfit > _MUCH_BETTER * swing > 2 * jitter:
+    if np.isfinite(misfit) and misfit > max(_LOOSE * swing, 3 * jitter):
         raise InputError(
             f'the ranges do not follow the track, at any shift of its clock: {spans}. Are they of '
             'the same run and the same target?'
@@ -69,7 +70,7 @@ def checked_latency(all_series: Sequence[Series], applied: float) -> float:
     return 0.0
 
 
-def _best_shift(long: Sequence[Series], log: Floats, track: Floats) -> float:
+def _best_shift(long: Sequence[Series], log: Floats, track: Floats) -> tuple[float, float]:
     """Try all shifts at which half of the shorter overlaps the other, then close in on the best."""
     half = min(np.ptp(log), np.ptp(track)) / 2
     low, high = log[0] - track[1] + half, log[1] - track[0] - half
@@ -79,12 +80,17 @@ def _best_shift(long: Sequence[Series], log: Floats, track: Floats) -> float:
     count = np.nan_to_num(20 * crossings * (high - low) / np.ptp(path.time))
     shifts, step = np.linspace(low, high, int(np.clip(count, 50, _MOST_SHIFTS)), retstep=True)
     # A track that repeats itself fits at many shifts, so several are followed up.
-    leads = np.append(shifts[np.argsort(_misfits(long, shifts, _READINGS_TRIED))[:5]], 0.0)
-    for _ in range(4):
+    likeliest = shifts[np.argsort(_misfits(long, shifts, _READINGS_TRIED))[:8]]
+    leads = np.concatenate([likeliest, log - track, [0.0]])
+    for _ in range(5):
         shifts = leads[:, None] + step * np.linspace(-1, 1, 9)
         misfits = _misfits(long, shifts.ravel(), _READINGS_TRIED).reshape(shifts.shape)
         leads, step = shifts[np.arange(len(leads)), misfits.argmin(axis=1)], step / 4
-    return float(leads[_misfits(long, leads, _READINGS_CHECKED).argmin()])
+    misfits = _misfits(long, leads, _READINGS_CHECKED)
+    # Of those that fit alike, the one with which the two start and end together.
+    mismatch = np.abs(leads - np.mean(log - track)) * (np.abs(leads) > _MOST_LATENCY_S)
+    best = np.where(misfits <= _AS_GOOD * misfits.min(), mismatch, np.inf).argmin()
+    return float(leads[best]), float(misfits[best])
 
 
 def _misfits(long: Sequence[Series], shifts: Floats, most: int) -> Floats:

@@ -133,7 +133,7 @@ def _outliers_support(misfits: Floats, good: Floats) -> Floats:
 def _normal_equations(
     network: Network, slopes: Any, misfits: Floats, good: Floats, share: float, reach: float
 ) -> tuple[Floats, Floats, float, float]:
-    """Return the information, the pull, the sum of squares and the log-determinant of the errors."""
+    """Return the information, the pull, the sum of squares and the errors' log-determinant."""
     links, weights = network.links, np.sqrt(good)
     alone = ~links.to_track if share else np.ones(len(links), dtype=bool)
     rows, errors = slopes[alone].multiply(weights[alone, None]), (weights * misfits)[alone]
@@ -183,12 +183,12 @@ class _Linear:
     ) -> '_Linear':
         split, leeway = guess.positions.size, network.leeway
         moved = np.nan_to_num(guess.positions - network.given).ravel() / leeway
-        held, own_volume = _posterior(information[:split, :split], leeway)
+        held, own_volume = posterior(information[:split, :split], leeway)
         drawn = pull[:split] - moved / leeway
         coupling, step = -held @ information[:split, split:], held @ drawn
         reduced = information[split:, split:] + information[split:, :split] @ coupling
         left = pull[split:] + coupling.T @ drawn
-        covariances, volumes = _posterior(reduced, priors)
+        covariances, volumes = posterior(reduced, priors)
         errors = covariances @ left
         return cls(
             means=np.hstack([step + errors @ coupling.T, errors]),
@@ -208,7 +208,7 @@ class _Linear:
         return total
 
 
-def _posterior(information: Floats, priors: Floats) -> tuple[Floats, Floats]:
+def posterior(information: Floats, priors: Floats) -> tuple[Floats, Floats]:
     """Return the covariance under priors this wide, and the log of how far it has shrunk."""
     products = priors[..., :, None] * priors[..., None, :]
     whitened = information * products

@@ -8,13 +8,13 @@ from scipy.spatial.distance import cdist
 
 from rangefix.arrays import Bools, Floats
 from rangefix.surveying.network import Network
-from rangefix.surveying.solve.account import Account, diagonal_blocks, weigh
+from rangefix.surveying.solve.account import Account, diagonal_blocks, posterior, weigh
 from rangefix.surveying.solve.fit import MIXTURE, fit, link_roots
 from rangefix.surveying.solve.shapes import firm_part, laid_on, laid_on_most, rigid_motions
 
 LEAST_ODDS = 1e-3
 """A rival this probable is named."""
-_DISTINCT = 5.0  # standard deviations
+_SAME, _DISTINCT = 2.0, 5.0  # standard deviations
 _DETOURS = np.linspace(-16, 16, 129)  # longer ones show, and make rivals
 _REFITS = 24
 _SAME_NOISE = 0.5  # a log of their ratio
@@ -72,17 +72,17 @@ def distance_variances(positions: Floats, covariance: Floats) -> Floats:
 
 
 def _unseen_detours(network: Network, account: Account) -> Floats:
-    """Return the covariance that comes of obstructions which the other links are too weak to show."""
+    """Return the covariance from obstructions that the other links are too weak to show."""
     guess, between = account.guess, ~network.links.to_track
-    sigmas = (guess.noise * network.links.spread)[between]
-    slopes = network.jacobian(guess.positions, guess.calibration)[between]
-    slopes = slopes.multiply(1 / sigmas[:, None]).tocsr()
-    gains = slopes @ account.covariance
-    good = account.good[between]
-    leverage = np.asarray(slopes.multiply(gains).sum(axis=1)).ravel() * good
-    gains *= (good / np.maximum(leverage, 1.0))[:, None]
+    sigmas, good = guess.noise * network.links.spread, account.good
+    slopes = network.jacobian(guess.positions, guess.calibration)
+    slopes = slopes.multiply((np.sqrt(good) / sigmas)[:, None]).tocsr()
+    widths = np.append(network.leeway, guess.priors)
+    gains = slopes[between] @ posterior((slopes.T @ slopes).toarray(), widths)[0]
+    leverage = np.asarray(slopes[between].multiply(gains).sum(axis=1)).ravel()
+    gains *= np.sqrt(good[between])[:, None]
     shown = np.clip(1 - leverage, 1e-6, 1.0)[:, None]
-    misfits = (network.misfits(guess.positions, guess.calibration)[between] / sigmas)[:, None]
+    misfits = (network.misfits(guess.positions, guess.calibration) / sigmas)[between, None]
     # Of a detour, only the share `shown` is left in the link's misfit.
     likelihoods = np.exp(np.minimum(misfits * _DETOURS - shown * _DETOURS**2 / 2, 300))
     bad = np.exp(MIXTURE.log_density(_DETOURS)) * (1 - MIXTURE.inlier_probability(_DETOURS))
@@ -141,9 +141,11 @@ def _with_rivals(
 ) -> tuple[Floats, Floats, dict[int, Floats]]:
     """Set the best account against each other in turn, and keep each node's worst case.
 
-    Those that differ only a little, as in which links they reject, also shift the mean.
+    Those that differ little but in which pairs they reject also shift the mean.
     """
-    shifts, weights = [np.zeros(best.guess.positions.shape)], [1.0]
+    between = ~network.links.to_track
+    own = (best.good[between] < 0.5).tobytes()
+    alike = {own: (np.zeros(best.guess.positions.shape), 1.0)}
     total, sigma = near.copy(), best.link_noise(network)
     rivals: dict[int, Floats] = {}
     precisions = np.linalg.inv(near + np.eye(network.dimensions) * sigma**2 / 4)
@@ -154,10 +156,12 @@ def _with_rivals(
         if network.is_free:
             layout = laid_on_most(layout, best.guess.positions, _DISTINCT * sigma)
         apart = layout - best.guess.positions
-        distinct = np.einsum('ia,iab,ib->i', apart, precisions, apart) > _DISTINCT**2
+        sizes = np.sqrt(np.einsum('ia,iab,ib->i', apart, precisions, apart))
+        distinct, rejected = sizes > _DISTINCT, (account.good[between] < 0.5).tobytes()
+        if rejected == own and sizes.max() < _SAME:
+            continue
         if not distinct.any():
-            shifts.append(apart)
-            weights.append(odds)
+            alike.setdefault(rejected, (apart, odds))
         share, swelling = odds / (1 + odds), (account.lesson.noise / best.lesson.noise) ** 2
         # A rival that is named lies within three sigmas, however unlikely it is.
         reach = np.where(distinct, max(share, 1 / 9), share)[:, None, None]
@@ -166,4 +170,5 @@ def _with_rivals(
         total[wider] = mixed[wider]
         for node in np.flatnonzero(distinct & wider):
             rivals[int(node)] = layout
+    shifts, weights = zip(*alike.values(), strict=True)
     return np.average(shifts, axis=0, weights=weights), total, rivals

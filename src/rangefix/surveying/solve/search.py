@@ -30,13 +30,16 @@ def search(network: Network) -> list[Account]:
     rank = partial(_rank, network)
     accounts = first_accounts(network)
     for _ in range(_ROUNDS):
-        leader = settle(network, max(accounts, key=rank))
+        # What it was settled from is no rival, even if a hair likelier.
+        leader = settle(network, accounts.pop(int(np.argmax([rank(a) for a in accounts]))))
         accounts += [leader, *_rivals(network, leader, fits, rng)]
         best = max(accounts, key=rank)
         if rank(best) < rank(leader) + 1:
             break
         accounts += descend(network, best.guess)
-    return sorted(accounts, key=rank, reverse=True)
+    else:
+        leader = settle(network, max(accounts, key=rank))
+    return [leader, *sorted((a for a in accounts if a is not leader), key=rank, reverse=True)]
 
 
 def first_accounts(network: Network, *more_starts: Floats) -> list[Account]:
@@ -62,12 +65,12 @@ def descend(network: Network, guess: Guess) -> list[Account]:
 
 
 def settle(network: Network, account: Account) -> Account:
-    """Fit again with the noise and the priors that the links call for, while that helps."""
-    for _ in range(6):
+    """Fit again until the noise and the priors are those that the links call for."""
+    for _ in range(8):
         guess = replace(account.guess, noise=account.lesson.noise, priors=account.lesson.priors)
-        before, account = account, weigh(network, fit(network, guess))
-        if account.evidence < before.evidence + 0.1:
-            return max(before, account, key=lambda tried: tried.evidence)
+        account = weigh(network, fit(network, guess))
+        if abs(np.log(account.lesson.noise / guess.noise)) < 0.05:
+            break
     return account
 
 

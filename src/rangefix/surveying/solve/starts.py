@@ -35,7 +35,7 @@ def unfolded(network: Network) -> list[Floats]:
 def grown(network: Network, guess: Guess, rng: np.random.Generator) -> list[Floats]:
     """Place one node after another from those before it, drawing lots where there is a choice."""
     on_track = network.links.to_track.any()
-    # Known nodes may be too far apart to grow from, so a shape is grown first and then laid on them.
+    # Known nodes may be too far apart to grow from, so a shape may be grown and laid on them.
     from_known = on_track or (network.known.any() and rng.random() < 0.5)
     placed = network.known & from_known
     positions = np.where(placed[:, None], network.given, 0.0)
