@@ -28,11 +28,14 @@ def widest(covariances: Floats) -> Floats:
 
 def statuses(network: Network, doubt: Doubt, noise: float) -> list[str]:
     reach = np.maximum(own_ranges(network), network.typical)
+    leaps = np.zeros(len(network.ids))
+    for node, layout in doubt.rivals.items():
+        leaps[node] = np.linalg.norm(layout[node] - doubt.positions[node])
     tests = {
         'known': network.known & (network.given_sigma == 0),
         'unplaced': ~network.known
         & (widest(doubt.near[:, :2, :2]) > np.maximum(_UNPLACED * reach, _WEAK * noise)),
-        'ambiguous': np.isin(np.arange(len(network.ids)), list(doubt.rivals)),
+        'ambiguous': leaps > 2 * _WEAK * noise,
         'weak': widest(doubt.total) > _WEAK * noise,
     }
     return np.select(list(tests.values()), list(tests), 'ok').tolist()

@@ -1,10 +1,11 @@
 """The most probable layout near a start, for a given noise and given priors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, minimize
 from scipy.sparse import coo_matrix
 
 from rangefix.arrays import Floats
@@ -13,7 +14,9 @@ from rangefix.surveying.network import Network
 
 MIXTURE = Mixture()
 
-_MOST_DENSE_WORK = 3e6
+_Function = Callable[[Floats], Any]
+
+_MOST_DENSE_WORK = 2e6
 _MOST_STEPS = 60
 
 # The mixture as a least-squares problem: half the square of a misfit's root is its cost.
@@ -87,14 +90,39 @@ def fit(network: Network, start: Guess, jolts: Floats | float = 0.0) -> Guess:
             return np.bincount(rows * size[1] + columns, values, size[0] * size[1]).reshape(size)
         return coo_matrix((values, (rows, columns)), size).tocsr()
 
-    solved = least_squares(
+    solved = (_solved_whole if is_dense else _solved_sparse)(residuals, jacobian, first)
+    return replace(start, positions=solved[:split].reshape(shape), calibration=solved[split:])
+
+
+def _solved_whole(residuals: _Function, jacobian: _Function, first: Floats) -> Floats:
+    tolerance = 1e-2 / max(len(residuals(first)), 100)
+    return least_squares(
         residuals,
         first,
         jacobian,
-        method='lm' if is_dense else 'trf',
+        method='lm',
         x_scale='jac',
-        ftol=1e-2 / max(count, 100),
+        ftol=tolerance,
         xtol=1e-12,
         max_nfev=_MOST_STEPS,
     ).x
-    return replace(start, positions=solved[:split].reshape(shape), calibration=solved[split:])
+
+
+def _solved_sparse(residuals: _Function, jacobian: _Function, first: Floats) -> Floats:
+    """Go by the normal equations: `least_squares` has only a slow, iterative way for sparse ones."""
+    units = 1 / np.sqrt(np.asarray(jacobian(first).power(2).sum(axis=0))).ravel()
+
+    def value_and_slope(steps: Floats) -> tuple[float, Floats]:
+        errors = residuals(unknowns := first + units * steps)
+        return errors @ errors / 2, units * (jacobian(unknowns).T @ errors)
+
+    def curvature(steps: Floats) -> Floats:
+        slopes = jacobian(first + units * steps)
+        return (slopes.T @ slopes).toarray() * np.outer(units, units)
+
+    options = {'gtol': 0.05, 'maxiter': _MOST_STEPS}
+    options |= {'initial_trust_radius': 1e3, 'max_trust_radius': 1e9}
+    solved = minimize(
+        value_and_slope, 0 * first, method='trust-exact', jac=True, hess=curvature, options=options
+    )
+    return first + units * solved.x

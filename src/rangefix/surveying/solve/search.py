@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from operator import itemgetter
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -85,10 +86,14 @@ def _rivals(
 ) -> list[Account]:
     guess = leader.guess
 
-    def likeliest(guesses: Iterable[Guess]) -> list[Guess]:
-        return sorted(guesses, key=partial(cost, network))[:fits]
+    base, on_track = cost(network, guess), network.links.to_track
+    # Along a track, errors that last may yet explain a far larger misfit.
+    allowance = _HOPELESS + 2 * on_track.sum() / len(network.ids)
 
-    on_track = network.links.to_track
+    def likeliest(guesses: Iterable[Guess]) -> list[Guess]:
+        costed = sorted(((cost(network, start), start) for start in guesses), key=itemgetter(0))
+        return [start for first, start in costed[:fits] if first < base + 3 * allowance]
+
     growths = 0 if on_track.all() else min(fits // 4, _MOST_GROWN)
     grown = chain.from_iterable(starts.grown(network, guess, rng) for _ in range(growths))
     tries = [
@@ -96,12 +101,10 @@ def _rivals(
         *likeliest(map(guess.at, starts.folded(network, guess.positions, rng))),
         *map(guess.at, [*starts.mirror_images(network, guess.positions), *grown]),
     ]
-    # Along a track, errors that last may yet explain a far larger misfit.
-    bar = cost(network, guess) + _HOPELESS + 2 * on_track.sum() / len(network.ids)
     found = [guess]
     for start in tries:
         rival = fit(network, start)
-        is_close = cost(network, rival) < bar or not network.allows(guess.positions)
+        is_close = cost(network, rival) < base + allowance or not network.allows(guess.positions)
         if is_close and not any(_are_alike(network, rival, other) for other in found):
             found.append(rival)
     return [weigh(network, rival) for rival in found[1:]]
