@@ -109,3 +109,15 @@ def test_from_a_log_of_your_own_to_a_report(tmp_path, monkeypatch, capsys):
     assert set(clean.splitlines()) <= set(Path('log.csv').read_text().splitlines())
     assert float(re.search(r'error +median ([\d.]+) m', capsys.readouterr().out)[1]) < 0.1
     assert 'buoy2' in Path('report.html').read_text(encoding='utf-8')
+
+
+def test_the_surveys_of_the_guide_say_what_it_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = 'docs/guides/survey.md'
+    for name, table in zip(('pairs.csv', 'known.csv'), blocks(page, 'csv'), strict=True):
+        Path(name).write_text(table)
+    for line in ''.join(blocks(page, 'sh')).splitlines():
+        assert main(shlex.split(line)[1:]) == 0, line
+    said = capsys.readouterr().err
+    assert [text for text in blocks(page, 'text') if text not in said] == []
+    assert Path('anchors.csv').read_text().count(',ok') == 4

@@ -63,14 +63,14 @@ def _draw_anchors(axes: Axes, found: Survey, view: list[int]) -> None:
     places, status = found.anchors.positions[:, view], np.array(found.status)
     for state, colour in _COLOURS.items():
         if (chosen := status == state).any():
-            axes.scatter(
-                *places[chosen].T, s=70, c=colour, marker='^', ec='white', zorder=4, label=state
-            )
+            x, y = places[chosen].T
+            axes.scatter(x, y, s=70, c=colour, marker='^', ec='white', zorder=4, label=state)
     for row, (name, state) in enumerate(zip(found.anchors.ids, found.status, strict=True)):
         if state == 'ambiguous':
             ends = np.array([places[row], found.rivals[row, view]])
             axes.plot(*ends.T, color=RED, lw=0.8, ls=':')
-            axes.scatter(*ends[1], s=55, marker='^', fc='white', ec=RED, zorder=3, label='or here')
+            x, y = ends[1]
+            axes.scatter(x, y, s=55, marker='^', fc='white', ec=RED, zorder=3, label='or here')
         else:
             variances, ways = np.linalg.eigh(found.covariances[row][np.ix_(view, view)])
             width, height = 2 * _NINETY_FIVE * np.sqrt(np.maximum(variances, 0))

@@ -25,7 +25,7 @@ class Curve:
         self._unit = max(float(np.median(np.abs(ranges))), 1e-3)
         terms = np.nan_to_num(self._terms(places))
         lengths = np.clip(ranges / self._unit, 0.0, 10.0)
-        misfits, width = np.broadcast_to(lengths - 1, known.shape), 1.0
+        misfits, width = np.broadcast_to(lengths - 1, known.shape), np.ones(1)
         for _ in range(_ROUNDS):
             weights = known / (1 + (misfits / width) ** 2) / (lengths + 0.2) ** 2
             weighted = terms.swapaxes(-1, -2) * weights[..., None, :]

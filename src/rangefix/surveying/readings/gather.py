@@ -115,11 +115,14 @@ def _nodes(log: Measurements, pairs: Pairs, givens: Givens) -> set[str]:
 
 def _moving(log: Measurements, pairs: Pairs) -> set[str]:
     """Return the nodes most of whose ranges wander, taking the worst out first."""
-    wandering, moving = set(), set()
+    wandering = set()
+    moving: set[str] = set()
     for pair, rows in pairs.items():
         ranges = log.range[rows]
         spread = robust_sigma(ranges - np.median(ranges))
-        if spread > max(_MOVING * robust_sigma(np.diff(ranges)), 0.05 * np.median(ranges), 0.0):
+        if spread > max(
+            _MOVING * robust_sigma(np.diff(ranges)), 0.05 * abs(float(np.median(ranges)))
+        ):
             wandering.add(pair)
     while counts := Counter(name for pair in sorted(wandering) for name in pair):
         node, count = counts.most_common(1)[0]
@@ -176,7 +179,7 @@ def _network(
     seen = whole.scatter[whole.scatter > 0]
     scatter = float(np.median(seen)) if len(seen) else _USUAL_SCATTER * typical
     scatter = max(scatter, _LEAST_SCATTER * typical)
-    white = np.maximum(whole.scatter, scatter) ** 2 / whole.count
+    white = np.maximum(whole.scatter, scatter) ** 2 / whole.worth
     axes = slice(givens.dimensions)
     links = Links(
         near,

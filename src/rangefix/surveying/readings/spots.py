@@ -16,8 +16,8 @@ class Summary(NamedTuple):
     """A row for each spot."""
 
     range: Floats
-    count: Floats
-    """Of good readings."""
+    worth: Floats
+    """In good readings."""
     scatter: Floats
     """Of single readings; 0 where it is not known."""
     misfit: Floats
@@ -32,7 +32,8 @@ def summed_pair(ranges: Floats, sigmas: Floats) -> Summary:
     scatter = max(robust_sigma(ranges - middle), _stated(sigmas))
     good = _goodness(ranges - middle, scatter)
     columns = np.average(ranges, weights=good), good.sum(), scatter, 0.0
-    return Summary(*np.array(columns)[:, None], np.zeros((1, 3)), np.zeros((1, 3)))
+    length, worth, scatters, misfit = np.array(columns)[:, None]
+    return Summary(length, worth, scatters, misfit, np.zeros((1, 3)), np.zeros((1, 3)))
 
 
 def summed_track(places: Floats, velocities: Floats, ranges: Floats, sigmas: Floats) -> Summary:
@@ -48,7 +49,7 @@ def summed_track(places: Floats, velocities: Floats, ranges: Floats, sigmas: Flo
     if curve:
         scatter = max(min(scatter or np.inf, float(curve.misfit)), _stated(sigmas))
     good = _goodness(apart, scatter)
-    total = np.bincount(spots, good)
+    total = np.bincount(spots, good).astype(float)
 
     def mean(values: Floats) -> Floats:
         return np.column_stack([np.bincount(spots, good * axis) / total for axis in values.T])

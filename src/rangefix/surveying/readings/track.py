@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rangefix.arrays import Floats
+from rangefix.arrays import Bools, Floats
 from rangefix.errors import InputError
 from rangefix.limits import MAX_METRES
 from rangefix.score.fix_table import rows_by_id
@@ -47,7 +47,7 @@ class Track:
         )
 
     @cached_property
-    def _is_bridged(self) -> Floats:
+    def _is_bridged(self) -> Bools:
         """For the time before each row, and after the last."""
         lengths = np.linalg.norm(np.diff(self.position, axis=0), axis=1)
         is_short = (np.diff(self.time) <= _GAP * self.step) | (lengths <= _GAP * np.median(lengths))

@@ -40,7 +40,8 @@ def doubt(network: Network, accounts: Sequence[Account]) -> Doubt:
     )
     positions = best.guess.positions
     whole = best.covariance + _unseen_detours(network, best)
-    covariance, firm = whole[: positions.size, : positions.size], None
+    covariance: Floats = whole[: positions.size, : positions.size]
+    firm = None
     if network.is_free:
         strain = np.sqrt(distance_variances(positions, covariance))
         firm = firm_part(strain / max(0.1 * network.typical, 5 * sigma), network.dimensions)

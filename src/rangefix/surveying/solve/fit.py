@@ -109,7 +109,7 @@ def _solved_whole(residuals: _Function, jacobian: _Function, first: Floats) -> F
 
 
 def _solved_sparse(residuals: _Function, jacobian: _Function, first: Floats) -> Floats:
-    """Go by the normal equations: `least_squares` has only a slow, iterative way for sparse ones."""
+    """Go by the normal equations, since `least_squares` is slow with a sparse Jacobian."""
     units = 1 / np.sqrt(np.asarray(jacobian(first).power(2).sum(axis=0))).ravel()
 
     def value_and_slope(steps: Floats) -> tuple[float, Floats]:
