@@ -29,6 +29,8 @@ def check_unit(network: Network) -> None:
         network.given_sigma[known],
     )
     telling = np.isfinite(paths) & (distances > 10 * (doubts + doubts[:, None]))
+    # A short range may be several times too long by an obstruction alone.
+    telling &= np.maximum(paths, distances) > network.typical / 2
     direct = telling & (graph.toarray()[np.ix_(known, known)] > 0)
     chosen, most = (direct, _UNLIKE) if direct.any() else (telling, _LONGEST_DETOUR)
     ratio = np.median(paths[chosen] / distances[chosen]) if chosen.any() else 1.0
