@@ -18,8 +18,15 @@
     #   A2: {position: ["54° 06.12' N", "010° 29.85' W"]}
     #   A3: {position: [54.1021, -10.5012]}
 
+    # An anchor that moves has a topic instead: NavSatFix, Odometry or a stamped pose.
+    #   buoy: {topic: /buoy/fix, offset: [0, 0, -1.5]}  # from the GNSS antenna to the radio
+
     # Or from the file that the command line takes.
     # anchors_file: anchors.csv
+
+    # What a target knows of itself.
+    # targets:
+    #   auv: {odometry_topic: /auv/odom, depth_topic: /auv/pressure}
 
     range_topics: [ranges]
     frame_id: map

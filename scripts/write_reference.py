@@ -24,6 +24,7 @@ from rangefix.nodes.player import interface as player_interface
 from rangefix.nodes.simulator import interface as simulator_interface
 from rangefix.radios.port_settings import PortSettings, SenderFilter
 from rangefix.sim.settings import SceneSettings
+from rangefix.water import Water
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDER = ROOT / 'docs' / 'reference'
@@ -33,8 +34,8 @@ _SHARED = {'Engine': rangefix.Settings, 'Scene': SceneSettings, 'Log': LogOption
 NODES = {
     'localizer': (
         localizer_interface,
-        [localizer_interface.LocalizerSettings, rangefix.Settings],
-        localizer_interface.ANCHOR_PARAMETERS,
+        [localizer_interface.LocalizerSettings, Water, rangefix.Settings],
+        localizer_interface.ANCHOR_PARAMETERS | localizer_interface.TARGET_PARAMETERS,
     ),
     'monitor': (monitor_interface, [monitor_interface.MonitorSettings], {}),
     'simulator': (simulator_interface, [simulator_interface.SimulatorSettings, SceneSettings], {}),

@@ -14,6 +14,7 @@ from rangefix.geo.geodesy import to_geodetic
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').rglob('*.md'))]
+WALK_THROUGHS = ('rssi', 'simulator', 'moving-anchors', 'odometry')
 
 
 def text_of(page):
@@ -72,7 +73,9 @@ def test_python_examples_print_what_they_say(page, capsys, tmp_path, monkeypatch
     assert promised and capsys.readouterr().out.splitlines() == promised
 
 
-@pytest.mark.parametrize('page', ['README.md', 'docs/guides/rssi.md', 'docs/guides/simulator.md'])
+@pytest.mark.parametrize(
+    'page', ['README.md', *(f'docs/guides/{name}.md' for name in WALK_THROUGHS)]
+)
 def test_the_walk_through_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script = next(block for block in blocks(page, 'sh') if 'rangefix simulate' in block)

@@ -1,5 +1,6 @@
 """All anchors of a run: those that stay where they are, and those that move."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from rangefix.aids import AnchorPositions
 from rangefix.anchors import Anchors
 from rangefix.arrays import Floats
+from rangefix.health import AnchorHealth
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +36,34 @@ class Site:
         positions = [*self.still.positions, *middles]
         return Anchors([*self.still.ids, *self.tracks], positions, self.still.datum)
 
+    def at(self, time: float) -> Anchors:
+        """All of them, where they were then."""
+        if not self.tracks:
+            return self.still
+        places = [self.places(anchor, np.array([time]))[0] for anchor in self.anchors.ids]
+        return Anchors(self.anchors.ids, places, self.still.datum)
+
     def places(self, anchor: str, times: Floats) -> Floats:
         """Where an anchor was at each time, going straight from one position to the next."""
         if anchor not in self.tracks:
             return np.tile(self.still.positions[self.still.ids.index(anchor)], (len(times), 1))
-        track = self.tracks[anchor]
-        return np.column_stack(
-            [
-                np.interp(times, track.time[np.isfinite(axis)], axis[np.isfinite(axis)])
-                for axis in track.position.T
-            ]
-        )
+        return np.column_stack([np.interp(times, *axis) for axis in self._axes[anchor]])
+
+    @cached_property
+    def _axes(self) -> dict[str, list[tuple[Floats, Floats]]]:
+        """The times and values of each coordinate, where it is known."""
+        return {
+            anchor: [(track.time[np.isfinite(x)], x[np.isfinite(x)]) for x in track.position.T]
+            for anchor, track in self.tracks.items()
+        }
+
+
+def anchors_now(anchors: Anchors, records: Iterable[AnchorHealth]) -> Anchors:
+    """Add those that move, where the engine last had them."""
+    moved = {record.anchor: record.position for record in records if record.position}
+    if not moved:
+        return anchors
+    places = dict(zip(anchors.ids, anchors.positions.tolist(), strict=True)) | moved
+    size = max(map(len, places.values()))
+    positions = np.nan_to_num([(*place, 0.0)[:size] for place in places.values()])
+    return Anchors(places, positions, anchors.datum)

@@ -61,5 +61,5 @@ def test_what_is_no_number_is_no_sample():
 
 
 def test_a_wrong_type_is_named():
-    with pytest.raises(InputError, match=r"odometry of 'A'.*FluidPressure, but must be one of Odo"):
+    with pytest.raises(InputError, match='FluidPressure gives no odometry; these do: Odometry'):
         read('odometry', pressure(1, 0))

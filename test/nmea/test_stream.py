@@ -14,6 +14,7 @@ from support.bags import EPOCH, a_fix
 
 from rangefix import Anchors, Datum, InputError, Status
 from rangefix.nmea.stream import NmeaSettings, PlacedAnchor, Talker, write_nmea
+from rangefix.site import Site
 
 KIEL = (54.5, 10.25, 41.5)
 ANCHORS = Anchors(['A1'], [[0, 0]], Datum(-33.9, -179.9999))
@@ -179,7 +180,7 @@ def test_any_fix_gives_valid_sentences(name, place, numbers, time):
 
 
 def written(tmp_path, steps, anchors=ANCHORS, **settings):
-    write_nmea(steps, tmp_path / 'run.nmea', anchors, NmeaSettings(**settings))
+    write_nmea(steps, tmp_path / 'run.nmea', Site(anchors), NmeaSettings(**settings))
     *lines, rest = (tmp_path / 'run.nmea').read_bytes().decode().split('\r\n')
     assert rest == ''
     return [pynmea2.parse(line, check=True) for line in lines]

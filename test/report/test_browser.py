@@ -1,10 +1,16 @@
 """The report in Chromium, opened as a file."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from support.browser import PHONE, has_red, is_blank
 from support.trials import made_up_trial, place_at
 
+from rangefix import Anchors
+from rangefix.aids import AnchorPositions
 from rangefix.report.page import render_page
+from rangefix.site import Site
 
 AWKWARD = '</script><img src=x onerror=alert(1)>'
 
@@ -71,3 +77,15 @@ def test_a_static_run_has_a_map_and_no_slider(open_tab, tmp_path):
     tab.page.select_option('#menu', label='a')
     tab.shows('#chosen', '20.0 m east, 40.0 m north')
     assert not tab.page.locator('#slider').count()
+
+
+def test_an_anchor_that_moves_has_its_route_and_follows_the_slider(tmp_path, open_tab):
+    trial = made_up_trial({'boat': range(101)})
+    times = np.arange(101.0)
+    route = AnchorPositions(times, 'A4', np.column_stack([0.6 * times, np.full(101, 90)]))
+    site = Site(Anchors(trial.anchors.ids[:3], trial.anchors.positions[:3]), route)
+    tab = open_tab(saved(replace(trial, site=site), tmp_path))
+    tab.shows('body', 'up to 30.0 m from 30')
+    assert not is_blank(tab.colours_at(7, 90)) and is_blank(tab.colours_at(7, 87))
+    tab.page.fill('#slider', '50')
+    assert tab.page.evaluate('map.scene.anchors[3].position') == [30, 90]

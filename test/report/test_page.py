@@ -15,6 +15,7 @@ from rangefix.report.timeline import anchor_lanes, target_lanes, time_ticks
 from rangefix.report.trial import Trial
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
+from rangefix.site import Site
 
 LAYOUT = np.array([[0, 0], [100, 0], [100, 100], [0, 100], [50, -20], [-20, 50]])
 IDS = ['A1', 'A2', 'A3', 'A4', 'A5', 'A6']
@@ -22,7 +23,7 @@ IDS = ['A1', 'A2', 'A3', 'A4', 'A5', 'A6']
 
 def trial_of(anchors, log, truth=None, **settings):
     localizer = Localizer(anchors, Settings(rate=1.0, **settings))
-    return Trial.run(localizer, replay(localizer, [log]), anchors, log, truth)
+    return Trial.run(localizer, replay(localizer, [log]), Site(anchors), log, truth)
 
 
 def still_log(places, anchor_ids=IDS, seconds=12):

@@ -7,6 +7,7 @@ from rangefix import Health, Measurements, Model
 from rangefix.files.truth import Truth
 from rangefix.report.trial import Trial
 from rangefix.score.fix_table import FixTable
+from rangefix.site import Site
 
 
 def place_at(time):
@@ -43,7 +44,7 @@ def made_up_trial(heard, change=lambda target, time: {}, suspect=lambda time: No
         return Health(received=0, dropped={}, unknown_anchors=(), targets=0, anchors=tuple(records))
 
     return Trial(
-        anchors=SQUARE,
+        site=Site(SQUARE),
         log=Measurements(*zip(*readings, strict=True)),
         fixes=FixTable.of(fixes),
         model=Model(),

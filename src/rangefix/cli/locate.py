@@ -1,39 +1,42 @@
 """`rangefix locate`"""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from rangefix.anchors import Anchors
 from rangefix.cli.common.console import say
+from rangefix.cli.common.inputs import Sources
 from rangefix.cli.common.options import (
-    AnchorsOption,
     DatumOption,
+    DepthOption,
     LogArgument,
     ModelOption,
+    OdometryOption,
+    SiteOption,
     StaticOption,
 )
 from rangefix.cli.common.run import run_engine
 from rangefix.cli.common.run_summary import RunSummary
-from rangefix.cli.common.source import LogOptions, open_log
+from rangefix.cli.common.source import LogOptions
 from rangefix.errors import InputError
-from rangefix.files.anchors import read_anchors
 from rangefix.files.atomic import STANDARD_STREAM, check_output
 from rangefix.files.fixes import write_fixes
 from rangefix.files.models import read_model, write_model
 from rangefix.fix import Fix
 from rangefix.nmea.stream import NmeaSettings, write_nmea
 from rangefix.settings import Settings
+from rangefix.site import Site
+from rangefix.water import Water
 
 
 def locate(
     log: LogArgument,
-    anchors: AnchorsOption,
+    anchors: SiteOption,
     settings: Settings,
     reading: LogOptions,
+    water: Water,
     nmea: NmeaSettings,
     output: Annotated[
         Path | None,
@@ -44,6 +47,8 @@ def locate(
             help='A .csv, .nmea, .mcap or .db3 file. By default, CSV on standard output.',
         ),
     ] = None,
+    odometry: OdometryOption = None,
+    depth: DepthOption = None,
     static: StaticOption = False,
     model: ModelOption = None,
     save_model: Annotated[
@@ -52,37 +57,40 @@ def locate(
     datum: DatumOption = None,
 ) -> None:
     """Turn logs or bags into positions, and say which nodes and anchors to distrust."""
-    inputs = (*log, anchors, model, reading.mapping)
-    check_output(output, *inputs)
-    check_output(save_model, *inputs, output)
-    if anchors in log and str(anchors) == STANDARD_STREAM:
-        raise InputError('only one of the log and the anchors can come from standard input')
-    layout = read_anchors(anchors, datum=datum, height=settings.height, dialect=reading)
-    write = _writer(output, layout, nmea)
+    sources = Sources(
+        logs=log,
+        anchors=anchors,
+        odometry=odometry or (),
+        depth=depth or (),
+        reading=reading,
+        water=water,
+    )
+    files = (*sources.files, model, reading.mapping)
+    check_output(output, *files)
+    check_output(save_model, *files, output)
+    write = _writer(output, nmea)
     first_model = read_model(model) if model else None
-    readings = open_log(log, reading, layout, static)
+    inputs = sources.read(datum, settings.height, static)
 
     printing = output is None or str(output) == STANDARD_STREAM
-    engine, steps = run_engine(readings, layout, settings, first_model, static, printing)
+    engine, steps = run_engine(inputs, settings, first_model, static, printing)
     summary = RunSummary(solves_z=settings.height is None)
-    write(map(summary.count, steps))
+    write(map(summary.count, steps), inputs.site)
     if save_model:
         write_model(engine.model, save_model)
-    say(summary.describe(readings, layout, engine.health(), engine.model))
+    say(summary.describe(inputs.log, inputs.site.anchors, engine.health(), engine.model))
 
 
-def _writer(
-    output: Path | None, anchors: Anchors, nmea: NmeaSettings
-) -> Callable[[Iterable[list[Fix]]], None]:
+def _writer(output: Path | None, nmea: NmeaSettings) -> Callable[[Iterable[list[Fix]], Site], None]:
     ending = output.suffix.lower() if output else ''
     if output and ending == '.nmea':
-        return partial(write_nmea, path=output, anchors=anchors, settings=nmea)
+        return lambda steps, site: write_nmea(steps, output, site, nmea)
     if nmea != NmeaSettings():
         raise InputError('--own, --profile and --geoid-height apply only with -o FILE.nmea')
     if output and ending in ('.mcap', '.db3'):
         from rangefix.files.bags.write import write_fix_bag
 
-        return partial(write_fix_bag, path=output, anchors=anchors)
+        return lambda steps, site: write_fix_bag(steps, output, site)
     if ending not in ('', '.csv', '.txt'):
         raise InputError(f'cannot write {output}: its name must end in .csv, .nmea, .mcap or .db3')
-    return partial(write_fixes, path=output, datum=anchors.datum)
+    return lambda steps, site: write_fixes(steps, output, site.still.datum)

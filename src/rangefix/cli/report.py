@@ -9,17 +9,19 @@ from typing import Annotated
 import typer
 
 from rangefix.cli.common.console import progress, say
+from rangefix.cli.common.inputs import Sources
 from rangefix.cli.common.options import (
-    AnchorsOption,
     DatumOption,
+    DepthOption,
     LogArgument,
     ModelOption,
+    OdometryOption,
+    SiteOption,
     StaticOption,
 )
 from rangefix.cli.common.run import run_engine
-from rangefix.cli.common.source import LogOptions, open_log
+from rangefix.cli.common.source import LogOptions
 from rangefix.display.text import listing
-from rangefix.files.anchors import read_anchors
 from rangefix.files.atomic import check_output, open_output
 from rangefix.files.ids import printable
 from rangefix.files.models import read_model
@@ -28,15 +30,17 @@ from rangefix.files.unpack import display_name
 from rangefix.measurements import Measurements
 from rangefix.report.trial import Trial
 from rangefix.settings import Settings
+from rangefix.water import Water
 
 _MOST_WARNINGS = 6
 
 
 def report(
     log: LogArgument,
-    anchors: AnchorsOption,
+    anchors: SiteOption,
     settings: Settings,
     reading: LogOptions,
+    water: Water,
     output: Annotated[
         Path, typer.Option('--output', '-o', metavar='PAGE', help='The HTML file to write.')
     ] = Path('report.html'),
@@ -44,6 +48,8 @@ def report(
         Path | None,
         typer.Option(metavar='FILE', help='Where the targets were, to show the errors.'),
     ] = None,
+    odometry: OdometryOption = None,
+    depth: DepthOption = None,
     static: StaticOption = False,
     model: ModelOption = None,
     datum: DatumOption = None,
@@ -51,14 +57,22 @@ def report(
     """Make one self-contained HTML page on a log or a bag: what went wrong, where and when."""
     from rangefix.report.page import render_page
 
-    check_output(output, *log, anchors, truth, model, reading.mapping)
+    sources = Sources(
+        logs=log,
+        anchors=anchors,
+        odometry=odometry or (),
+        depth=depth or (),
+        reading=reading,
+        water=water,
+    )
+    check_output(output, *sources.files, truth, model, reading.mapping)
     with _noted_warnings() as warnings:
-        layout = read_anchors(anchors, datum=datum, height=settings.height, dialect=reading)
-        known = read_truth(truth, layout.datum, reading) if truth else None
         first_model = read_model(model) if model else None
-        readings = open_log(log, reading, layout, static)
-        engine, steps = run_engine(readings, layout, settings, first_model, static)
-        trial = Trial.run(engine, steps, layout, Measurements.concatenate(list(readings)), known)
+        inputs = sources.read(datum, settings.height, static)
+        known = read_truth(truth, inputs.site.still.datum, reading) if truth else None
+        engine, steps = run_engine(inputs, settings, first_model, static)
+        readings = Measurements.concatenate(list(inputs.log))
+        trial = Trial.run(engine, steps, inputs.site, readings, known)
     title = listing([display_name(Path(*path.parts[-2:])) for path in log], most=2)
     with progress('Drawing'), open_output(output) as stream:
         page = render_page(trial, title, warnings)

@@ -71,6 +71,8 @@ def simulate(
     if not readings:
         say('no anchor heard anything, so the log is empty', 'warning: ', 'yellow')
     command = [str(output / 'log.csv'), '--anchors', str(output / 'anchors.csv')]
+    for (option, name), rows in zip(_AID_FILES.items(), (aids.odometry, aids.depths), strict=True):
+        command += [option, str(output / name)] * bool(rows)
     say(
         f'Wrote {readings:,} readings of {len(scene.targets):,} targets by {len(scene.anchors)} '
         f'anchors to {output}. Next:\n'

@@ -53,9 +53,10 @@ def anchor_feeds(values: Mapping[str, Any]) -> list[Feed]:
     ids = anchor_ids(values)
     if len(ids) > MAX_ANCHORS:
         raise InputError(f'{len(ids)} anchors given; the limit is {MAX_ANCHORS}')
+    offsets = {anchor: _offset(values, f'{_PREFIX}{anchor}.offset') for anchor in ids}
     return [
-        Feed('position', _checked_id(anchor), topic, _offset(values, f'{_PREFIX}{anchor}.offset'))
-        for anchor in dict.fromkeys(ids)
+        Feed('position', _checked_id(anchor), topic, offset)
+        for anchor, offset in offsets.items()
         if (topic := _topic(values, f'{_PREFIX}{anchor}.topic'))
     ]
 
@@ -147,7 +148,7 @@ def _checked_id(owner: str) -> str:
 
 
 def _topic(values: Mapping[str, Any], name: str) -> str:
-    topic = values.get(name) or ''
+    topic = values.get(name, '')
     if not isinstance(topic, str):
         raise InputError(f'{name} must be the name of one topic, not {topic!r}')
     return topic.strip()

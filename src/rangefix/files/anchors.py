@@ -161,6 +161,8 @@ def _tracks(table: Table, place: PositionColumns, ids: Column | str) -> AnchorPo
         )
         parts.append(part[has_fix & rows.readable])
     found = AnchorPositions.concatenate(parts)
+    if isinstance(ids, str) and 4 * len(np.unique(found.time)) < 3 * len(found):
+        raise table.missing('anchor', 'it needs one, as it has several positions at one time')
     is_timed = np.isfinite(found.time)
     is_still = np.array([named[anchor] == 1 for anchor in found.anchor], dtype=bool)
     if untimed := int((~is_timed & ~is_still).sum()):

@@ -58,7 +58,7 @@ class FeedReader:
     def __init__(self, feed: Feed, type_name: str):
         if type_name not in TYPES[feed.kind]:
             known = ', '.join(name.rpartition('/')[2] for name in TYPES[feed.kind])
-            raise InputError(f'{feed} is of type {type_name}, but must be one of {known}')
+            raise InputError(f'a {type_name} gives no {feed.kind}; these do: {known}')
         self.feed, self._type = feed, type_name
         self.is_geodetic = type_name == NAV_SAT_FIX
 

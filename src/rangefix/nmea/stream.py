@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import NamedTuple
 
-from rangefix.anchors import Anchors
+from rangefix.anchors import Anchors, Datum
 from rangefix.errors import InputError
 from rangefix.files.atomic import open_output
 from rangefix.fix import Fix, Status
@@ -17,6 +17,7 @@ from rangefix.geo.geodesy import fix_coordinates, to_geodetic
 from rangefix.nmea.radar import Echo, Radar
 from rangefix.nmea.sentences import Place, gga, gst, no_fix, rmc
 from rangefix.settings import check_settings, setting
+from rangefix.site import Site
 
 _log = logging.getLogger(__name__)
 
@@ -97,19 +98,21 @@ class Talker:
 
 
 def write_nmea(
-    steps: Iterable[list[Fix]], path: Path | str, anchors: Anchors, settings: NmeaSettings
+    steps: Iterable[list[Fix]], path: Path | str, site: Site, settings: NmeaSettings
 ) -> None:
     """Write a file of sentences. With no own vessel named, a run's only target is taken for it."""
-    if (datum := anchors.datum) is None:
+    if (datum := site.still.datum) is None:
         raise InputError('NMEA needs latitude and longitude: give anchors as lat,lon, or a --datum')
     targets: dict[str, None] = {}
-    moorings = list(map(PlacedAnchor, anchors.ids, to_geodetic(anchors.positions, datum).tolist()))
+    moorings = _on_earth(site.anchors, datum)
     talker, lone_talker = Talker(settings, moorings), None
     with TemporaryFile('w+', newline='') as text, TemporaryFile('w+', newline='') as lone_text:
         for fixes in filter(None, steps):
             time, places = fixes[0].time, fix_coordinates(fixes, datum).tolist()
             if not targets and not _YEAR_2000 <= time < _YEAR_2100:
                 _log.warning('the times are not dates, so the sentences count them from 1970')
+            if site.moving:
+                moorings[:] = _on_earth(site.at(time), datum)
             targets.update(dict.fromkeys(fix.target for fix in fixes))
             text.writelines(talker.sentences(time, fixes, places))
             if not settings.own and len(targets) == 1:
@@ -122,6 +125,10 @@ def write_nmea(
         chosen.seek(0)
         with open_output(path) as output:
             shutil.copyfileobj(chosen, output)
+
+
+def _on_earth(anchors: Anchors, datum: Datum) -> list[PlacedAnchor]:
+    return list(map(PlacedAnchor, anchors.ids, to_geodetic(anchors.positions, datum).tolist()))
 
 
 def _check_own(settings: NmeaSettings, targets: Sequence[str]) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from rangefix.aids import AnchorPositions
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.display.web import Mark, plain
 from rangefix.files.ids import printable
@@ -12,6 +13,8 @@ from rangefix.report.trial import Trial
 from rangefix.score.true_tracks import true_positions
 
 _POINT_BUDGET = 60_000
+_ROUTE_BUDGET = 12_000
+_STEPS_IN_A_GAP = 5
 _MOST_STEPS = 5000
 _LINK_SLOTS = 100
 
@@ -37,7 +40,7 @@ def map_data(trial: Trial, targets: list[str]) -> dict[str, Any]:
     return {
         'span': plain(trial.span),
         'steps': 0 if trial.is_static else min(len(np.unique(fixes.time)) - 1, _MOST_STEPS),
-        'bounds': plain(extent(trial.anchors, fixes[fixes.placed]).ravel().tolist()),
+        'bounds': plain(extent(_anchor_places(trial), fixes[fixes.placed]).ravel().tolist()),
         'anchors': [_anchor(trial, number) for number in range(len(trial.anchors))],
         'targets': described,
         'verdicts': [
@@ -116,4 +119,33 @@ def _anchor(trial: Trial, number: int) -> dict[str, Any]:
         'id': printable(trial.anchors.ids[number]),
         'position': plain(trial.anchors.positions[number, :2].tolist()),
         'history': history,
+        'route': _route(trial, trial.anchors.ids[number]),
     }
+
+
+def _route(trial: Trial, anchor: str) -> list[list[Any]]:
+    """Where an anchor that moves said it was, as [time, x, y, marks]."""
+    if (track := _during_the_log(trial, anchor)) is None:
+        return []
+    steps = np.diff(track.time, prepend=track.time[0])
+    gaps = np.cumsum(steps > _STEPS_IN_A_GAP * np.median(steps))
+    kept = thinned(np.arange(len(track)), _ROUTE_BUDGET // max(len(trial.site.tracks), 4))
+    marks = Mark.AFTER_GAP * (np.diff(gaps[kept], prepend=0) > 0)
+    points = np.column_stack([track.time, track.position[:, :2]])[kept].tolist()
+    return [[*plain(point), mark] for point, mark in zip(points, marks.tolist(), strict=True)]
+
+
+def _during_the_log(trial: Trial, anchor: str) -> AnchorPositions | None:
+    if (track := trial.site.tracks.get(anchor)) is None or not len(trial.log):
+        return None
+    first, last = np.searchsorted(track.time, [trial.log.time.min(), trial.log.time.max()])
+    return track[max(first - 1, 0) : last + 1]
+
+
+def _anchor_places(trial: Trial) -> Floats:
+    """The anchors, and the corners of their tracks but for a few wild positions."""
+    places = [trial.site.still.positions[:, :2]]
+    for anchor in trial.site.tracks:
+        if track := _during_the_log(trial, anchor):
+            places.append(np.quantile(track.position[:, :2], [0.002, 0.998], axis=0))
+    return np.vstack(places)

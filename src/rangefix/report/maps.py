@@ -123,16 +123,16 @@ def _name(axes: Axes, text: str, position: Floats, colour: str, **style: str) ->
 
 
 def _frame(axes: Axes, anchors: Anchors, fixes: FixTable) -> None:
-    low, high = extent(anchors, fixes)
+    low, high = extent(anchors.positions, fixes)
     margin = 0.03 * (high - low).max() or 1.0
     axes.ignore_existing_data_limits = True
     axes.update_datalim([low - margin, high + margin])
     axes.set_aspect('equal', adjustable='datalim')
 
 
-def extent(anchors: Anchors, fixes: FixTable) -> Floats:
+def extent(anchor_places: Floats, fixes: FixTable) -> Floats:
     """Two corners around the anchors and the placed fixes, but not a few wild ones."""
-    points = anchors.positions[:, :2]
+    points = anchor_places[:, :2]
     if len(fixes):
         level = fixes.position[:, :2]
         low, high = np.quantile(level, [0.01, 0.99], axis=0)

@@ -46,9 +46,10 @@ function targetAt({ id, fixes, route, trueRoute, heard }, now) {
   };
 }
 
-function anchorAt({ id, position, history }, now) {
+function anchorAt({ id, position, history, route }, now) {
   const [, state, apparent] = history[countUntil(history, now) - 1] ?? [start, 'ok', null];
-  return { id, position, state, apparent_position: apparent };
+  const last = route[Math.max(countUntil(route, run.steps ? now : Infinity) - 1, 0)];
+  return { id, position: last?.slice(1, 3) ?? position, route, state, apparent_position: apparent };
 }
 
 function describe(target) {

@@ -70,6 +70,14 @@ def link_grids(links: Links, rows: int) -> list[Grid]:
     return [*grids, Grid('Rejected, %', 'Share of fixes that left it out.', shown)]
 
 
+def _whereabouts(trial: Trial, column: int) -> str:
+    middle = trial.anchors.positions[column]
+    if (track := trial.site.tracks.get(trial.anchors.ids[column])) is None:
+        return _place(middle)
+    reach = np.linalg.norm(track.position[:, :2] - middle[:2], axis=1).max()
+    return f'up to {metres(reach)} from {_place(middle)}'
+
+
 def anchor_rows(trial: Trial, links: Links) -> list[dict[str, str]]:
     """Return what is known of each anchor, by column heading."""
     rows = []
@@ -77,7 +85,7 @@ def anchor_rows(trial: Trial, links: Links) -> list[dict[str, str]]:
         anchor, heard = record.anchor, links.heard[:, column] > 0
         row = {
             'anchor': anchor,
-            'surveyed at (m)': _place(trial.anchors.positions[column]),
+            'where (m)' if trial.site.moving else 'surveyed at (m)': _whereabouts(trial, column),
             'readings': f'{links.heard[:, column].sum():,}',
             'loss': _share(median_or_nan(links.loss[heard, column])),
             'rejected': _share(links.rejected[heard, column].mean() if heard.any() else math.nan),

@@ -1,7 +1,7 @@
 """All that a report tells of: a log, and what the engine made of it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -11,12 +11,13 @@ from rangefix.anchors import Anchors
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.files.truth import Truth
 from rangefix.fix import Fix
-from rangefix.health import Health
+from rangefix.health import AnchorHealth, Health
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.report.schedule import Schedule, find_schedule
 from rangefix.report.suspects import Suspicion, find_suspects, misled_fixes
 from rangefix.score.fix_table import FixTable, natural, rows_by_id
+from rangefix.site import Site
 
 _HEALTH_EVERY_S = 2.0
 _HEALTH_LOOKS = 200
@@ -35,7 +36,7 @@ class Engine(Protocol):
 class Trial:
     """A finished run."""
 
-    anchors: Anchors
+    site: Site
     log: Measurements
     fixes: FixTable
     model: Model
@@ -48,7 +49,7 @@ class Trial:
         cls,
         engine: Engine,
         steps: Iterable[list[Fix]],
-        anchors: Anchors,
+        site: Site,
         log: Measurements,
         truth: Truth | None = None,
     ) -> 'Trial':
@@ -64,15 +65,19 @@ class Trial:
                 # Less often as the run goes on, so that a long one is not slowed.
                 if abs(time - looked) >= max(_HEALTH_EVERY_S, abs(time - start) / _HEALTH_LOOKS):
                     looked = time
-                    history.append((time, engine.health()))
+                    history.append((time, _of_all(engine.health(), site)))
                 yield from fixes
 
         fixes = FixTable.of(watched())
-        history.append((fixes.time[-1] if len(fixes) else 0.0, engine.health()))
+        history.append((fixes.time[-1] if len(fixes) else 0.0, _of_all(engine.health(), site)))
         history.sort(key=lambda entry: entry[0])
         return cls(
-            anchors=anchors, log=log, fixes=fixes, model=engine.model, history=history, truth=truth
+            site=site, log=log, fixes=fixes, model=engine.model, history=history, truth=truth
         )
+
+    @property
+    def anchors(self) -> Anchors:
+        return self.site.anchors
 
     @cached_property
     def tracks(self) -> dict[str, Ints]:
@@ -169,11 +174,23 @@ class Trial:
         return len(self.fixes) == len(self._rows)
 
     def link_distances(self, positions: Floats, anchor: Ints) -> Floats:
-        """From (n, 3) positions to the surveyed places of n anchors, given by number."""
-        places = np.zeros((len(self.anchors), 3))
-        places[:, : self.anchors.positions.shape[1]] = self.anchors.positions
-        return np.linalg.norm(positions - places[anchor], axis=1)
+        """From a position for each row of the log to where its anchor, given by number, was."""
+        size = self.anchors.positions.shape[1]
+        places = np.zeros((len(anchor), 3))
+        places[:, :size] = self.anchors.positions[anchor]
+        for name in self.site.tracks:
+            rows = anchor == self.anchors.ids.index(name)
+            places[rows, :size] = self.site.places(name, self.log.time[rows])
+        return np.linalg.norm(positions - places, axis=1)
 
     @cached_property
     def _rows(self) -> dict[str, Ints]:
         return rows_by_id(self.fixes.target)
+
+
+def _of_all(health: Health, site: Site) -> Health:
+    """Give a record for each anchor, in the site's order. The engine meets some only later."""
+    records = {record.anchor: record for record in health.anchors}
+    unmet = AnchorHealth(anchor='', state='ok', rate_hz=0.0, loss=np.nan, clock_offset_s=np.nan)
+    anchors = (records.get(name) or replace(unmet, anchor=name) for name in site.anchors.ids)
+    return replace(health, anchors=tuple(anchors))

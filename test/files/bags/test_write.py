@@ -14,6 +14,7 @@ from support.bags import EPOCH, a_fix, read_all, table
 from rangefix import Anchors, Datum, InputError, Measurements, Status
 from rangefix.files.bags.read import read_fix_bag
 from rangefix.files.bags.write import write_fix_bag, write_log_bag
+from rangefix.site import Site
 
 POSITIONS = [[0, 0], [100, 0]]
 LOCAL = Anchors(['A1', 'A2'], POSITIONS)
@@ -53,7 +54,7 @@ def test_a_folder_is_a_rosbag2_with_hashes_that_match(tmp_path):
 
 
 def test_qos_is_text_with_numbers_as_humble_reads_it(tmp_path):
-    write_fix_bag([[a_fix()]], tmp_path / 'trial', LOCAL)
+    write_fix_bag([[a_fix()]], tmp_path / 'trial', Site(LOCAL))
     (metadata,) = yaml.safe_load((tmp_path / 'trial/metadata.yaml').read_text()).values()
     topics = [entry['topic_metadata'] for entry in metadata['topics_with_message_count']]
     profiles = {topic['name']: topic['offered_qos_profiles'] for topic in topics}
@@ -65,7 +66,9 @@ def test_qos_is_text_with_numbers_as_humble_reads_it(tmp_path):
 def test_fixes_come_with_the_topics_of_the_node(tmp_path):
     bad = a_fix(corrupted=True, corrupted_since=EPOCH - 2, rejected=('A2',), score=9)
     others = [a_fix('00.12', Status.NO_FIX), a_fix('mirror', Status.AMBIGUOUS)]
-    write_fix_bag([[bad, *others], [a_fix(time=EPOCH + 1)]], tmp_path / 'fixes.mcap', GEODETIC)
+    write_fix_bag(
+        [[bad, *others], [a_fix(time=EPOCH + 1)]], tmp_path / 'fixes.mcap', Site(GEODETIC)
+    )
     topics = as_foxglove_reads(tmp_path / 'fixes.mcap')
 
     assert [len(message.fixes) for message in topics['/fixes']] == [3, 1]
@@ -83,7 +86,7 @@ def test_fixes_come_with_the_topics_of_the_node(tmp_path):
 
 def test_local_fixes_have_no_nav_sat_fix_and_keep_their_laps(tmp_path):
     times = [0, 20, 40, 0, 20]
-    write_fix_bag([[a_fix(time=time)] for time in times], tmp_path / 'fixes.mcap', LOCAL)
+    write_fix_bag([[a_fix(time=time)] for time in times], tmp_path / 'fixes.mcap', Site(LOCAL))
     assert '/targets/buoy/fix' not in as_foxglove_reads(tmp_path / 'fixes.mcap')
     assert [fixes[0].time for fixes in read_fix_bag(tmp_path / 'fixes.mcap')] == times
 
@@ -98,5 +101,5 @@ def test_a_failure_leaves_nothing_and_spares_what_was_there(tmp_path, name):
 
 def test_an_empty_bag_is_not_written(tmp_path):
     with pytest.raises(InputError, match='nothing to write'):
-        write_fix_bag([], tmp_path / 'fixes.mcap', LOCAL)
+        write_fix_bag([], tmp_path / 'fixes.mcap', Site(LOCAL))
     assert not any(tmp_path.iterdir())

@@ -1,6 +1,7 @@
 """What the rest of a marine stack gets from the localizer node."""
 
 import importlib.util
+import math
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ from support.ros import needs_ros
 from support.tables import LAYOUT_B, exact_ranges
 
 from rangefix.messages.convert import seconds
+from rangefix.messages.sensors import SensorComposer
 
 CONFIG = Path(__file__).parents[3] / 'config'
 POSE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
@@ -117,7 +119,8 @@ def show(message):
     for t in message.transforms:
         shift = t.transform.translation
         print('transform', t.header.frame_id, t.child_frame_id, round(shift.x), round(shift.y))
-    raise SystemExit
+    if len(message.transforms) == 2:
+        raise SystemExit
 
 rclpy.init()
 node = rclpy.create_node('listener')
@@ -128,8 +131,24 @@ rclpy.spin(node)
 
 @needs_ros
 def test_tf(tf_environment, ros):
+    from rangefix.nodes.common.base import message_type
+
     listener = ros.run([*tf_environment, sys.executable, '-c', LISTEN_TO_TF])
     ros.prefix = tf_environment
-    trial = Trial(ros, publish_tf=True)
-    ros.until(lambda: trial.run(1, {'7': HEARD}) and listener.poll() == 0, 'a transform')
-    assert 'transform map targets/id_7 30 40' in listener.output
+    trial = Trial(ros, publish_tf=True, **{'targets.7.odometry_topic': 'odom'})
+    compose = SensorComposer(message_type)
+    odometry = ros.publisher('odom', 'nav_msgs/msg/Odometry')
+
+    def circle():
+        """About the odometry's origin, at (30, 40). Its frame is turned by a right angle."""
+        angle = (trial.time - 1000) / 8
+        x, y = 20 * np.cos(angle), 20 * np.sin(angle)
+        odometry.publish(compose.reckoning(trial.time + 1, 'boat', (y, -x), angle))
+        trial.run(1, {'7': exact_ranges(LAYOUT_B, (30 + x, 40 + y))}, noise=0.001)
+        return listener.poll() == 0
+
+    ros.until(circle, 'both transforms')
+    *_, own, odom = (line.split()[1:] for line in listener.output.splitlines() if 'map' in line)
+    assert own[:2] == ['map', 'targets/id_7'] and odom[:2] == ['map', 'boat/odom']
+    assert math.dist(map(int, own[2:]), (30, 40)) == pytest.approx(20, abs=1)
+    assert math.dist(map(int, odom[2:]), (30, 40)) < 2

@@ -29,6 +29,31 @@ AnchorsOption = Annotated[
         show_default=False,
     ),
 ]
+SiteOption = Annotated[
+    list[str],
+    typer.Option(
+        '--anchors',
+        metavar='FILE',
+        help='A table of anchor,x,y or anchor,lat,lon, with a time for those that move; the '
+        "node's parameter file; or a bag's topic with {anchor} in it. Repeat for more.",
+        show_default=False,
+    ),
+]
+OdometryOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar='FILE',
+        help="Dead reckoning: a table of time,target,x,y,yaw, or a bag's topic, which may hold "
+        '{target}. Repeat for more.',
+    ),
+]
+DepthOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar='FILE',
+        help="A table of time,target and z, depth or pressure, or a bag's topic. Repeat for more.",
+    ),
+]
 ModelOption = Annotated[
     Path | None,
     typer.Option(metavar='FILE', help='A calibration, from calibrate or --save-model.'),

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from rangefix.anchors import Anchors
 from rangefix.cli.common.console import progress
+from rangefix.cli.common.inputs import Inputs
 from rangefix.cli.common.log_checks import check_log
 from rangefix.engine.static.localizer import StaticLocalizer
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.engine.stream.replay import replay
+from rangefix.errors import InputError
 from rangefix.files.logs.time_order import OrderedLog
 from rangefix.fix import Fix
 from rangefix.measurements import Measurements
@@ -18,20 +19,22 @@ _PROGRESS_STEPS = 100
 
 
 def run_engine(
-    log: OrderedLog,
-    anchors: Anchors,
+    inputs: Inputs,
     settings: Settings,
     model: Model | None,
     static: bool,
     printing: bool = False,
 ) -> tuple[Localizer | StaticLocalizer, Iterator[list[Fix]]]:
     """Give the engine, and its fixes step by step. It runs as those are taken."""
-    check_log(log, anchors, static)
+    log, site = inputs.log, inputs.site
+    check_log(log, site.anchors, static)
+    if static and site.moving:
+        raise InputError('--static needs anchors that stay where they are')
     if static:
-        solver = StaticLocalizer(anchors, settings, model)
+        solver = StaticLocalizer(site.still, settings, model)
         return solver, _solved(solver, log)
-    localizer = Localizer(anchors, settings, model)
-    return localizer, replay(localizer, _with_progress(log, printing))
+    localizer = Localizer(site.still, settings, model)
+    return localizer, replay(localizer, _with_progress(log, printing), inputs.aids)
 
 
 def _solved(solver: StaticLocalizer, log: OrderedLog) -> Iterator[list[Fix]]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from rangefix.anchors import Anchors
 from rangefix.cli.common.console import progress
 from rangefix.errors import InputError
-from rangefix.files.bags import is_bag
+from rangefix.files.bags import NoRangesError, is_bag
 from rangefix.files.logs.columns import LogLayout
 from rangefix.files.logs.names import LogFile, log_files
 from rangefix.files.logs.read import read_rows
@@ -37,9 +37,16 @@ class LogOptions(LogLayout):
 
 
 def open_log(
-    paths: Sequence[Path], reading: LogOptions, anchors: Anchors | None = None, static: bool = False
+    paths: Sequence[Path],
+    reading: LogOptions,
+    anchors: Anchors | None = None,
+    static: bool = False,
+    has_feeds: bool = False,
 ) -> OrderedLog:
-    """Read logs to their ends, so that their faults show before any result does."""
+    """Read logs to their ends, so that their faults show before any result does.
+
+    With `has_feeds`, some bags may be there only for their positions, odometry or depths.
+    """
     if not any(map(is_bag, paths)):
         _refuse(reading, ('topic', 'mapping', 'definitions'), f'{paths[0]} is not a bag')
     elif all(map(is_bag, paths)):
@@ -49,13 +56,19 @@ def open_log(
     files = log_files(paths, reading, anchors.ids if anchors else ())
 
     def batches(advance: Callable[[float], None]) -> Iterator[Measurements]:
+        without_ranges = 0
         for done, file in enumerate(files):
 
             def advance_file(share: float, done: int = done) -> None:
                 advance((done + share) / len(files))
 
             if is_bag(file.path):
-                yield from _bag_rows(file, reading, advance_file)
+                try:
+                    yield from _bag_rows(file, reading, advance_file)
+                except NoRangesError:
+                    without_ranges += 1
+                    if not has_feeds or without_ranges == len(files):
+                        raise
             else:
                 yield from read_rows(
                     file, reading, anchors, needs_time=not static, progress=advance_file

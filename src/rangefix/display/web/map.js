@@ -7,6 +7,7 @@ const KEY = [
   ['ink', '▲', 'anchor'],
   ['amber', '▲', 'suspect anchor'],
   ['muted', '△', 'silent anchor'],
+  ['muted', '∿', 'where an anchor went'],
   ['track', '●', 'target, with its track and 95% ellipse'],
   ['red', '◉', 'corrupted'],
   ['red', '╌', 'rejected link'],

@@ -1,6 +1,6 @@
 // Draws one moment on a canvas. A scene is { anchors, targets }:
 //
-//   anchor  { id, position, state, apparent_position }
+//   anchor  { id, position, state, apparent_position, route }
 //   target  { id, position, ellipse, status, corrupted, stale, rejected, links, track, route, truth, trueTrack }
 //
 // A position is [x, y] or null, and an ellipse is [long, short, angle]. `rejected` and `links` hold
@@ -40,6 +40,9 @@ class Painter {
     pen.fillStyle = this.colours.water;
     pen.fillRect(0, 0, view.width, view.height);
     this.#grid();
+    for (const { route } of scene.anchors) {
+      if (route) this.#stroke(this.#trace(route).line, this.colours.muted, 1);
+    }
     this.#targets(others, chosen ? 0.35 : 1, this.isCrowded);
     if (!chosen && !this.isCrowded) inView.forEach((target) => this.#links(target, scene, false));
     if (chosen) {

@@ -2,7 +2,13 @@
 
 from pathlib import Path
 
+from rangefix.errors import InputError
+
 BAG_ENDINGS = ('.mcap', '.db3', '.bag', '.mcap.zstd', '.db3.zstd')
+
+
+class NoRangesError(InputError):
+    """A sound bag, but without the topics of the readings."""
 
 
 def is_bag(path: Path | str) -> bool:

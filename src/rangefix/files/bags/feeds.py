@@ -51,7 +51,10 @@ def read_feeds(
             readers: defaultdict[Topic, list[FeedReader]] = defaultdict(list)
             for wanted in feeds:
                 for topic, feed in _matches(wanted, filled).items():
-                    readers[topic].append(FeedReader(feed, topic.type))
+                    try:
+                        readers[topic].append(FeedReader(feed, topic.type))
+                    except InputError as error:
+                        raise InputError(f'{feed}: {error}') from None
                     matched.add(wanted)
             for reader, samples in _read(recording, readers, water or Water()).items():
                 empty = Recorded(reader.feed, reader.is_geodetic, [])

@@ -10,6 +10,7 @@ import numpy as np
 
 from rangefix.arrays import Floats
 from rangefix.errors import InputError
+from rangefix.files.bags import NoRangesError
 from rangefix.files.bags.clocks import FIX_ARRAY, live_latency, on_recorders_clock
 from rangefix.files.bags.recording import Progress, Recording, open_recording
 from rangefix.files.bags.records import Topic
@@ -73,13 +74,15 @@ def _range_topics(recording: Recording, mapping: RangeMapping) -> list[Topic]:
     for pattern in mapping.topics:
         alone = replace(mapping, topics=(pattern,))
         if all(alone.ids_in(topic.name) is None for topic in readable):
-            raise InputError(f'{recording.path} has no ranges on {pattern}.{_contents(recording)}')
+            raise NoRangesError(
+                f'{recording.path} has no ranges on {pattern}.{_contents(recording)}'
+            )
     if mapping.topics:
         return [topic for topic in readable if mapping.ids_in(topic.name) is not None]
     chosen = [topic for topic in readable if mapping.type or topic.type.startswith(f'{PACKAGE}/')]
     if not chosen:
         kind = mapping.type or f'{PACKAGE}/msg/RangeArray'
-        raise InputError(f'{recording.path} has no messages of {kind}.{_contents(recording)}')
+        raise NoRangesError(f'{recording.path} has no messages of {kind}.{_contents(recording)}')
     return chosen
 
 

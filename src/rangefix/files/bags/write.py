@@ -27,11 +27,13 @@ from rangefix.fix import Fix
 from rangefix.geo.geodesy import fix_coordinates
 from rangefix.measurements import Measurements
 from rangefix.messages.poses import PoseComposer, has_pose, target_name
+from rangefix.site import Site
 
 _log = logging.getLogger(__name__)
 
 _STORAGE = {'.mcap': StoragePlugin.MCAP, '.db3': StoragePlugin.SQLITE3}
 _METADATA_VERSION: Final = 8  # from 9 on, QoS is written in a form that ROS 2 Humble cannot read
+_ANCHORS_PERIOD_S = 1.0
 _MESSAGES_A_SECOND = 100
 _MOST_ROWS_A_MESSAGE = 1000
 _MOST_TARGET_TOPICS = 1000
@@ -62,16 +64,18 @@ def write_log_bag(batches: Iterable[Measurements], path: Path | str) -> None:
             bag.write('ranges', message)
 
 
-def write_fix_bag(steps: Iterable[list[Fix]], path: Path | str, anchors: Anchors) -> None:
+def write_fix_bag(steps: Iterable[list[Fix]], path: Path | str, site: Site) -> None:
     """Write the topics that the localizer node would have published."""
     targets: set[str] = set()
+    anchors, shown = site.still, math.nan
     with _open_bag(Path(path)) as bag:
         for fixes in filter(None, steps):
             time = max(fix.time for fix in fixes)
             bag.advance(time)
-            if not targets:
-                level = len(fixes[0].covariance) == 2
-                bag.write('anchors', bag.compose.anchors(time, anchors, level=level), latched=True)
+            if not targets or (site.moving and abs(time - shown) >= _ANCHORS_PERIOD_S):
+                level, shown = len(fixes[0].covariance) == 2, time
+                message = bag.compose.anchors(time, site.at(time), level=level)
+                bag.write('anchors', message, latched=True)
             bag.write('fixes', bag.compose.fixes(time, fixes, anchors.datum))
             bag.write('corrupted_nodes', bag.compose.corrupted_nodes(time, fixes), latched=True)
             for fix in fixes:

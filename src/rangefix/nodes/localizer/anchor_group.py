@@ -1,21 +1,24 @@
 """The `anchors.*` parameters."""
 
 import logging
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import astuple
 from typing import Any
 
 from rangefix.anchors import Anchors
 from rangefix.errors import InputError
-from rangefix.files.anchor_parameters import anchors_from_parameters, parameters_of
+from rangefix.files.anchor_parameters import (
+    ANCHOR_FIELD,
+    anchor_ids,
+    anchors_from_parameters,
+    parameters_of,
+)
 from rangefix.nodes.common.parameters import ParameterGroup, as_flag, as_texts
 from rangefix.nodes.localizer.interface import ANCHOR_PARAMETERS
 
 _log = logging.getLogger(__name__)
 
 _IDS, _GEODETIC, _DATUM = 'anchors.ids', 'anchors.geodetic', 'anchors.datum'
-_POSITION = re.compile(r'anchors\.(.+)\.position', re.DOTALL)
 _UNSET = ('', 'null', '~', 'None')
 
 Values = dict[str, Any]
@@ -24,7 +27,7 @@ Values = dict[str, Any]
 class AnchorGroup(ParameterGroup[Values]):
     """`anchors.ids` says which anchors are in use.
 
-    The position of any other id is kept in waiting, so that an anchor can be added by two single
+    What is set for any other id is kept in waiting, so that an anchor can be added by two single
     changes, each of them valid.
     """
 
@@ -39,20 +42,21 @@ class AnchorGroup(ParameterGroup[Values]):
     def revised(self, changes: Mapping[str, Any]) -> Values:
         values = self.state | {name: _typed(name, value) for name, value in changes.items()}
         values = {name: value for name, value in values.items() if value is not None}
-        anchors = anchors_from_parameters(values)
+        anchors, ids = anchors_from_parameters(values), anchor_ids(values)
         for name in changes.keys() & values.keys():
-            if (match := _POSITION.fullmatch(name)) and match[1] not in anchors.ids:
-                anchors_from_parameters(values | {_IDS: [match[1]]})
+            if (match := ANCHOR_FIELD.fullmatch(name)) and match[1] not in ids:
+                alone = {f'anchors.{match[1]}.topic': 'to come'} | values | {_IDS: [match[1]]}
+                anchors_from_parameters(alone)
                 _log.warning('anchor %r is not used until it is added to %s', match[1], _IDS)
         # Pinned, so that the frame stays put when the anchor that it was taken from moves.
         datum = [float(part) for part in astuple(anchors.datum)] if anchors.datum else None
-        return {_GEODETIC: False} | values | {_IDS: list(anchors.ids), _DATUM: datum}
+        return {_GEODETIC: False} | values | {_IDS: ids, _DATUM: datum}
 
     def values(self, state: Values) -> Values:
         return state
 
     def describe(self, name: str) -> str:
-        return ANCHOR_PARAMETERS[_POSITION.sub('anchors.<id>.position', name)]
+        return ANCHOR_PARAMETERS[ANCHOR_FIELD.sub(r'anchors.<id>.\2', name)]
 
 
 def checked_values(values: Mapping[str, Any]) -> Values:
@@ -63,12 +67,14 @@ def checked_values(values: Mapping[str, Any]) -> Values:
 
 
 def _typed(name: str, value: Any) -> Any:
-    if name not in (_IDS, _GEODETIC, _DATUM) and not _POSITION.fullmatch(name):
+    if name not in (_IDS, _GEODETIC, _DATUM) and not ANCHOR_FIELD.fullmatch(name):
         raise InputError(f'{name} is none of {", ".join(ANCHOR_PARAMETERS)}')
     if value is None or (name == _DATUM and value in _UNSET):
         return None
     if name == _GEODETIC:
         return as_flag(value)
+    if name.endswith('.topic'):
+        return value
     if isinstance(value, str) and not value.lstrip().startswith('['):
         value = f'[{value}]'
     texts = list(as_texts(name, value))

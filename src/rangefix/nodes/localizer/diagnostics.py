@@ -14,16 +14,16 @@ from rangefix.health import AnchorHealth, Health
 from rangefix.layout.assess import short_assessment
 from rangefix.nodes.common.changes import Changes
 from rangefix.nodes.common.diagnosis import Diagnosis, Level
+from rangefix.nodes.localizer.feeds import Feeds
 from rangefix.nodes.localizer.pacing import Pacer
 from rangefix.nodes.localizer.range_inputs import RangeInputs
+from rangefix.nodes.localizer.rhythm import Rhythm
 
 _log = logging.getLogger(__name__)
 
 _RECENT_S = 5.0
 _LATE_S = 1.0
 _MOST_NAMED = 10
-_PAUSES_KEPT = 8
-_PAUSES_TO_WAIT = 2.5
 
 
 class _Recent:
@@ -43,35 +43,22 @@ class _Recent:
         return Counter(counts) - before
 
 
-class _Rhythm:
-    """Tells an outage from the pauses of targets that seldom report."""
-
-    def __init__(self) -> None:
-        self._count, self._heard_at = 0, time.monotonic()
-        self._pauses = deque([0.0, 0.0], maxlen=_PAUSES_KEPT)
-
-    def is_overdue(self, count: int) -> bool:
-        now = time.monotonic()
-        if count > self._count:
-            self._pauses.append(now - self._heard_at)
-            self._count, self._heard_at = count, now
-        usual = sorted(self._pauses)[-2]  # the longest may have been an outage
-        return now - self._heard_at >= max(_RECENT_S, _PAUSES_TO_WAIT * usual)
-
-
 class LocalizerDiagnostics:
-    def __init__(self, engine: Localizer, pacer: Pacer, inputs: RangeInputs):
-        self._engine, self._pacer, self._inputs = engine, pacer, inputs
+    def __init__(self, engine: Localizer, pacer: Pacer, inputs: RangeInputs, feeds: Feeds):
+        self._engine, self._pacer, self._inputs, self._feeds = engine, pacer, inputs, feeds
         self._messages, self._drops, self._shedding = _Recent(), _Recent(), _Recent()
         self._assessed: object = None
         self._assessment = ''
-        self._troubles = {part: Changes('') for part in ('input', 'load', 'layout')}
-        self._rhythm = _Rhythm()
+        self._troubles = {part: Changes('') for part in ('input', 'feeds', 'load', 'layout')}
+        self._rhythm = Rhythm()
         self._layout()  # its imports are slow, and would hold up the first readings
 
-    def diagnose(self, health: Health, fixes: Sequence[Fix], left_out: int) -> Iterator[Diagnosis]:
+    def diagnose(
+        self, health: Health, fixes: Sequence[Fix], left_out: int, publish_tf: bool
+    ) -> Iterator[Diagnosis]:
         """`left_out` counts the targets without topics of their own."""
         yield self._logged_once(self._input(health))
+        yield from map(self._logged_once, self._feeds.diagnose(publish_tf))
         yield self._logged_once(self._load())
         yield _targets(fixes, left_out)
         is_starting = self._messages.span_s < _RECENT_S  # the anchors may be on their way
@@ -126,6 +113,9 @@ class LocalizerDiagnostics:
 
     def _layout(self) -> Diagnosis:
         anchors, height = self._engine.anchors, self._engine.settings.height
+        if moving := {feed.owner for feed in self._feeds.sources if feed.kind == 'position'}:
+            count = len(moving | set(anchors.ids))
+            return Diagnosis('layout', Level.OK, f'anchors that move: {len(moving)} of {count}')
         if not len(anchors):
             advice = 'there are no anchors: set anchors_file, or anchors.ids and their positions'
             return Diagnosis('layout', Level.ERROR, advice)

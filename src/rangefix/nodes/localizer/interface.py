@@ -50,7 +50,11 @@ class LocalizerSettings:
     publish_ambiguous: bool = setting(
         False, bool, "Also publish ambiguous fixes on the targets' own topics and on /tf."
     )
-    publish_tf: bool = setting(False, bool, 'Publish a transform to targets/<id> for each target.')
+    publish_tf: bool = setting(
+        False,
+        bool,
+        'Publish transforms to targets/<id> and to odometry frames.',
+    )
 
     def __post_init__(self) -> None:
         if not self.frame_id or self.frame_id.startswith('/'):
@@ -58,11 +62,20 @@ class LocalizerSettings:
 
 
 ANCHOR_PARAMETERS = {
-    'anchors.ids': 'Ids of the anchors in use. By default, all that start with a position.',
+    'anchors.ids': 'Ids of the anchors in use. By default, all with a position or a topic.',
     'anchors.<id>.position': '[x, y] or [x, y, z] in metres; or [lat, lon] or [lat, lon, alt].',
+    'anchors.<id>.topic': 'Where an anchor that moves reports its position: NavSatFix, Odometry, '
+    'or a stamped pose or point.',
+    'anchors.<id>.offset': '[forward, left, up] in metres, from that antenna to the radio. Without '
+    'an orientation, only up applies.',
     'anchors.geodetic': 'The positions are latitudes and longitudes.',
     'anchors.datum': '[lat, lon] or [lat, lon, alt] of the origin. By default, the anchor whose '
-    'id sorts first.',
+    'id sorts first; if none has a position, the first NavSatFix.',
+}
+TARGET_PARAMETERS = {
+    'targets.<id>.odometry_topic': "The target's dead reckoning: Odometry or a stamped pose.",
+    'targets.<id>.depth_topic': 'Its z, from Odometry or a stamped pose or point; or its '
+    'FluidPressure.',
 }
 
 _OURS = 'rangefix_ros/msg'
@@ -79,11 +92,15 @@ POSE = Topic(
     'targets/<id>/pose',
     'geometry_msgs/msg/PoseWithCovarianceStamped',
     'out',
-    "One target's position.",
+    "One target's position, and with odometry its heading.",
     depth=10,
 )
 ODOMETRY = Topic(
-    'targets/<id>/odometry', 'nav_msgs/msg/Odometry', 'out', 'The same, with velocity.', depth=10
+    'targets/<id>/odometry',
+    'nav_msgs/msg/Odometry',
+    'out',
+    'The same, with velocity in the child frame.',
+    depth=10,
 )
 NAV_SAT_FIX = Topic(
     'targets/<id>/fix',
@@ -92,7 +109,7 @@ NAV_SAT_FIX = Topic(
     'The same in latitude and longitude, if there is a datum.',
     depth=10,
 )
-TF = Topic('/tf', 'tf2_msgs/msg/TFMessage', 'out', 'All positions, with publish_tf.')
+TF = Topic('/tf', 'tf2_msgs/msg/TFMessage', 'out', 'With publish_tf.')
 ANCHORS = Topic(
     'anchors', f'{_OURS}/AnchorArray', 'out', 'The anchors and their health.', latched=True
 )

@@ -1,7 +1,7 @@
-"""The picture for RViz: anchors, targets with their 95% ellipses, and rejected links."""
+"""The picture for RViz: anchors and their trails, targets with 95% ellipses, and rejected links."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,17 @@ class Picture:
         span = float(np.ptp(anchors.positions, axis=0).max()) if len(anchors) else 0.0
         self._size = max(span, 1.0) / 60
 
-    def draw(self, fixes: Sequence[Fix], health: Iterable[AnchorHealth]) -> MarkerArray:
+    def draw(
+        self,
+        fixes: Sequence[Fix],
+        health: Iterable[AnchorHealth],
+        trails: Mapping[str, Sequence[Sequence[float]]],
+    ) -> MarkerArray:
         placed = [fix for fix in fixes if fix.status != Status.NO_FIX]
         markers = [
             Marker(header=self._header, action=Marker.DELETEALL),
             *self._anchors({record.anchor: record.state for record in health}),
+            *(self._trail(trail) for trail in trails.values() if len(trail) > 1),
             *(marker for fix in placed for marker in self._target(fix)),
             *self._rejected_links(placed),
         ]
@@ -49,19 +55,29 @@ class Picture:
             yield self._marker('anchors', Marker.CUBE, place, colour)
             yield self._label(anchor, place, colour)
 
+    def _trail(self, places: Sequence[Sequence[float]]) -> Marker:
+        line = self._marker('anchor trails', Marker.LINE_STRIP, (0, 0), _GREY)
+        line.scale.x, line.scale.y, line.scale.z = self._size / 8, 0.0, 0.0
+        line.points = [self._composer.point(place) for place in places]
+        return line
+
     def _target(self, fix: Fix) -> Iterator[Marker]:
         colour = _RED if fix.corrupted else _STATUS_COLOURS[fix.status]
         yield self._marker('targets', Marker.SPHERE, fix.position, colour)
         yield self._label(fix.target, fix.position, colour)
+
+        if math.isfinite(fix.yaw):
+            arrow = self._marker('headings', Marker.ARROW, fix.position, colour)
+            arrow.scale = self._composer.point(np.multiply([2.5, 0.3, 0.3], self._size), 'Vector3')
+            _turn(arrow, fix.yaw)
+            yield arrow
 
         variances, axes = np.linalg.eigh(fix.covariance[:2, :2])
         ellipse = self._marker('ellipses', Marker.CYLINDER, fix.position, colour)
         ellipse.scale.y, ellipse.scale.x = (2 * _SIGMAS_FOR_95 * np.sqrt(abs(variances))).tolist()
         ellipse.scale.z = self._size / 10
         ellipse.color.a = 0.35
-        half_turn = math.atan2(axes[1, 1], axes[0, 1]) / 2
-        ellipse.pose.orientation.z = math.sin(half_turn)
-        ellipse.pose.orientation.w = math.cos(half_turn)
+        _turn(ellipse, math.atan2(axes[1, 1], axes[0, 1]))
         yield ellipse
 
     def _rejected_links(self, fixes: Sequence[Fix]) -> Iterator[Marker]:
@@ -92,3 +108,7 @@ class Picture:
         marker.scale = self._composer.point([self._size] * 3, 'Vector3')
         marker.color = ColorRGBA(r=red, g=green, b=blue, a=1.0)
         return marker
+
+
+def _turn(marker: Marker, yaw: float) -> None:
+    marker.pose.orientation.z, marker.pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)

@@ -3,32 +3,50 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import astuple, replace
 from typing import Any
 
-from rangefix.anchors import Anchors
+from rclpy.parameter import Parameter
+
+from rangefix.anchors import Anchors, Datum
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.errors import InputError
-from rangefix.files.anchor_parameters import anchors_from_parameters
+from rangefix.files.anchor_parameters import anchor_feeds, anchors_from_parameters, target_feeds
 from rangefix.files.anchors import read_anchors
 from rangefix.fix import Fix
+from rangefix.messages.feeds import Feed
+from rangefix.messages.poses import target_name
 from rangefix.nodes.common.base import BaseNode, message_type
 from rangefix.nodes.common.diagnosis import Diagnosis
 from rangefix.nodes.common.parameters import ParameterGroup, SettingsGroup
 from rangefix.nodes.common.run import run
 from rangefix.nodes.common.topics import Topic
-from rangefix.nodes.localizer.anchor_group import AnchorGroup
+from rangefix.nodes.localizer.anchor_group import AnchorGroup, Values
 from rangefix.nodes.localizer.diagnostics import LocalizerDiagnostics
-from rangefix.nodes.localizer.interface import RESET, SAVE_MODEL, TF, LocalizerSettings
+from rangefix.nodes.localizer.feeds import Feeds
+from rangefix.nodes.localizer.interface import (
+    NAV_SAT_FIX,
+    ODOMETRY,
+    POSE,
+    RESET,
+    SAVE_MODEL,
+    TF,
+    LocalizerSettings,
+)
 from rangefix.nodes.localizer.memory import Memory
 from rangefix.nodes.localizer.news import News
 from rangefix.nodes.localizer.outputs import LocalizerOutputs
 from rangefix.nodes.localizer.pacing import Pacer
 from rangefix.nodes.localizer.range_inputs import RangeInputs
+from rangefix.nodes.localizer.target_group import TargetGroup
 from rangefix.settings import Settings
+from rangefix.water import Water
 
 _log = logging.getLogger(__name__)
 
+_PER_TARGET = (POSE, ODOMETRY, NAV_SAT_FIX)
 _POLL_PERIOD_S = 0.02
+_SEARCH_PERIOD_S = 0.2
 _SAVE_PERIOD_S = 10.0
 _LONGEST_CATCH_UP_S = 0.1  # then services and diagnostics get their turn
 
@@ -43,19 +61,27 @@ class LocalizerNode(BaseNode):
         self._anchors = AnchorGroup(surveyed, self._apply_parameters)
         self._memory = memory = Memory(own)
         self.declare_group(self._anchors, memory.state.anchors if memory.state else None)
+        self._targets = TargetGroup(self._apply_parameters)
+        self._water = SettingsGroup(Water(), self._apply_parameters)
+        self.declare_group(self._targets)
+        self.declare_group(self._water)
         self.check_changes({})
 
         model = memory.first_model(is_pinned=not settings.learn)
         self._engine = Localizer(self._placed_anchors(), settings, model)
-        self._outputs = LocalizerOutputs(self, self._engine, own.frame_id)
-        self._pacer = Pacer(self._engine, self._publish)
-        self._inputs = RangeInputs(self, self._pacer)
-        self._diagnostics = LocalizerDiagnostics(self._engine, self._pacer, self._inputs)
+        self._feeds = Feeds(self._engine, own.frame_id, self._adopt_datum)
+        self._outputs = LocalizerOutputs(self, self._engine, self._feeds, own.frame_id)
+        self._pacer = Pacer(self._engine, self._publish, self._feeds)
+        self._inputs = RangeInputs(self, self._pacer, self._feeds)
+        self._diagnostics = LocalizerDiagnostics(
+            self._engine, self._pacer, self._inputs, self._feeds
+        )
         self._news = News()
         self._fixes: list[Fix] = []
         self._apply_parameters()
 
         self.every(_POLL_PERIOD_S, self._work)
+        self.every(_SEARCH_PERIOD_S, self._inputs.find_feeds)
         self.every(_SAVE_PERIOD_S, self._save_state)
         self.publish_diagnostics(self._diagnose)
         self._offer(RESET, self._reset)
@@ -67,6 +93,10 @@ class LocalizerNode(BaseNode):
             self.check_topic_name(topic)
         if own.publish_tf:
             message_type(TF.type)
+        self._configured_feeds(
+            revisions.get(self._anchors, self._anchors.state),
+            revisions.get(self._targets, self._targets.state),
+        )
 
     def destroy_node(self) -> None:
         try:
@@ -99,7 +129,9 @@ class LocalizerNode(BaseNode):
         health = self._engine.health()
         if self._fixes:  # or else every anchor is silent, which the input's warning covers
             self._news.of_anchors(health.anchors, self._fixes[0].time)
-        yield from self._diagnostics.diagnose(health, self._fixes, self._outputs.targets.left_out)
+        yield from self._diagnostics.diagnose(
+            health, self._fixes, self._outputs.targets.left_out, self._own.state.publish_tf
+        )
         if self._memory.state:
             yield self._memory.state.diagnosis()
 
@@ -110,12 +142,31 @@ class LocalizerNode(BaseNode):
             self._engine.anchors = anchors
         self._pacer.latency_s = self._own.state.latency
         self._follow_use_sim_time()  # first: whoever has found the ranges has then found /clock too
+        self._feeds.water = self._water.state
+        self._feeds.use(self._configured_feeds(self._anchors.state, self._targets.state))
+        self._inputs.find_feeds()
         self._inputs.listen_to(self._own.state.range_topics)
         self._outputs.publish_anchors()
         self._save_state()
 
     def _placed_anchors(self) -> Anchors:
         return anchors_from_parameters(self._anchors.state, self._settings.state.height)
+
+    def _configured_feeds(self, anchors: Values, targets: Values) -> list[Feed]:
+        feeds = [
+            replace(feed, topic=self.resolve_topic_name(self.check_topic_name(feed.topic)))
+            for feed in (*anchor_feeds(anchors), *target_feeds(targets))
+        ]
+        for feed in feeds:
+            own = (t.name.replace('targets/<id>', target_name(feed.owner)) for t in _PER_TARGET)
+            if feed.topic in map(self.resolve_topic_name, own):
+                raise InputError(f"{feed} is this node's own output, and would count twice")
+        return feeds
+
+    def _adopt_datum(self, datum: Datum) -> None:
+        origin = list(astuple(datum))
+        self.set_parameters_atomically([Parameter('anchors.datum', value=origin)])
+        _log.info('anchors.datum is now %s, under the first NavSatFix', origin)
 
     def _reset(self) -> str:
         self._pacer.reset(self._memory.configured_model)

@@ -8,15 +8,17 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from rangefix.engine.stream.clocks.link import Arrival
 from rangefix.engine.stream.inbox import CLOCK_JUMP_S
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.engine.stream.replay import first_tick_from
 from rangefix.fix import Fix
 from rangefix.measurements import Measurements
 from rangefix.model import Model
+from rangefix.nodes.localizer.feeds import Feeds, Report
 
 _log = logging.getLogger(__name__)
 
@@ -35,11 +37,31 @@ class _Moment(NamedTuple):
     earliest_stamp: float
 
 
+class _Post(NamedTuple):
+    """What has come, of readings and of the feeds' reports."""
+
+    rows: Measurements
+    reports: Sequence[Report]
+
+    def split(self, time: float) -> tuple['_Post', '_Post']:
+        """Give what is stamped up to `time`, and the rest."""
+        is_after = self.rows.time > time
+        return (
+            _Post(self.rows[~is_after], [one for one in self.reports if one.sample.time <= time]),
+            _Post(self.rows[is_after], [one for one in self.reports if one.sample.time > time]),
+        )
+
+
 class Pacer:
     """Feeds `engine`, and hands each time's fixes to `publish`."""
 
-    def __init__(self, engine: Localizer, publish: Callable[[float, list[Fix]], None]):
-        self._engine, self._publish = engine, publish
+    def __init__(
+        self,
+        engine: Localizer,
+        publish: Callable[[float, list[Fix]], None],
+        feeds: Feeds | None = None,
+    ):
+        self._engine, self._publish, self._feeds = engine, publish, feeds
         self.latency_s = 0.0
         self.max_delay_s: float | None = None
         """None under simulated time, when no fix is ever too late."""
@@ -48,13 +70,16 @@ class Pacer:
         self.shed_rows = 0
         self.step_times_s: deque[float] = deque(maxlen=20)
         self._held: list[Measurements] = []
+        self._held_reports: list[Report] = []
         self._held_since, self._rows_held = math.inf, 0
         self.reset()
 
     def reset(self, model: Model | None = None) -> None:
         self._engine.reset(model)
+        if self._feeds:
+            self._feeds.reset()
         self._moments: deque[_Moment] = deque()
-        self._next_laps: list[tuple[Measurements, float, float]] = []
+        self._next_laps: list[tuple[_Post, float, float]] = []
         """What came after a jump back, while the old lap still has fixes to publish."""
         self._ticks: deque[tuple[float, float]] = deque()
         """The wall and the clock, back to one latency ago."""
@@ -69,19 +94,18 @@ class Pacer:
         self.reset(self._engine.model)
         self.clock = math.nan
 
-    def receive(self, rows: Measurements, wall: float) -> None:
+    def receive(self, rows: Measurements, wall: float, reports: Sequence[Report] = ()) -> None:
         """Hold rows until the clock is next read, which tells the lap that they belong to."""
         if self._rows_held > MOST_ROWS_WAITING:
             self.shed_rows += len(rows)
-        elif len(rows):
+        elif len(rows) or reports:
             self._held.append(rows)
+            self._held_reports += reports
             self._held_since = min(self._held_since, wall)
-            self._rows_held += len(rows)
+            self._rows_held += len(rows) + len(reports)
 
     def read_clock(self, clock: float, wall: float) -> None:
-        rows = Measurements.concatenate(self._held)
-        self._held, self._held_since, self._rows_held = [], math.inf, 0
-        self._sort_into_laps(rows, clock, wall)
+        self._sort_into_laps(self._take_held(), clock, wall)
 
     def step(self, wall: float) -> bool:
         """Publish the next fixes if they are due. Return whether more may be."""
@@ -102,13 +126,16 @@ class Pacer:
         overdue = self.clock - self.latency_s - self._served - 1 / self._engine.settings.rate
         return overdue if 0 < overdue < math.inf else 0.0
 
+    def _take_held(self) -> _Post:
+        post = _Post(Measurements.concatenate(self._held), self._held_reports)
+        self._held, self._held_reports, self._held_since, self._rows_held = [], [], math.inf, 0
+        return post
+
     def _feed_without_a_tick(self, wall: float) -> None:
         """The clock is paused, or seldom published. What is ahead of it waits for its next tick."""
-        rows = Measurements.concatenate(self._held)
-        is_ahead = rows.time > self.clock
-        self._held = [rows[~is_ahead]]
-        self.read_clock(self.clock, wall)
-        self._held, self._rows_held = [rows[is_ahead]], int(is_ahead.sum())
+        due, ahead = self._take_held().split(self.clock)
+        self._sort_into_laps(due, self.clock, wall)
+        self.receive(ahead.rows, math.inf, ahead.reports)
 
     def _latency_on_the_clock(self, clock: float, wall: float) -> float:
         if self.max_delay_s:
@@ -121,16 +148,15 @@ class Pacer:
             return math.inf  # too soon to say how fast the clock runs
         return max(self.latency_s, clock - ticks[0][1])
 
-    def _sort_into_laps(self, rows: Measurements, clock: float, wall: float) -> None:
+    def _sort_into_laps(self, post: _Post, clock: float, wall: float) -> None:
         if not self._next_laps:
             if not self.clock - clock > (CLOCK_JUMP_S if self.max_delay_s else _REPLAY_JUMP_S):
-                self._feed(rows, clock, wall)
+                self._feed(post, clock, wall)
                 return
-            is_old = rows.time > (self.clock + clock) / 2
-            self._feed(rows[is_old], self.clock, wall)
-            rows = rows[~is_old]
-        self._next_laps.append((rows, clock, wall))
-        self._rows_waiting += len(rows) + 1
+            post, old = post.split((self.clock + clock) / 2)
+            self._feed(old, self.clock, wall)
+        self._next_laps.append((post, clock, wall))
+        self._rows_waiting += len(post.rows) + 1
 
     def _start_next_lap(self) -> None:
         waiting = self._next_laps
@@ -138,14 +164,16 @@ class Pacer:
         # A replay's laps are to be alike. A real clock was only set, and the radios are the same.
         self.reset(self._engine.model if self.max_delay_s else None)
         self.clock = math.nan
-        for rows, clock, wall in waiting:
-            self._sort_into_laps(rows, clock, wall)
+        for post, clock, wall in waiting:
+            self._sort_into_laps(post, clock, wall)
 
-    def _feed(self, rows: Measurements, clock: float, wall: float) -> None:
-        earliest = math.inf
+    def _feed(self, post: _Post, clock: float, wall: float) -> None:
+        rows, earliest = post.rows, math.inf
         latency = self._latency_on_the_clock(clock, wall)
+        before = self.clock if self.clock < clock else clock
+        if self._feeds:
+            self._feeds.deliver(post.reports, Arrival(clock, clock - before, latency))
         if len(rows):
-            before = self.clock if self.clock < clock else clock
             self._engine.add(rows, (before, clock), latency)
             earliest = float(rows.time[rows.time > before - _FURTHEST_BACK_S].min(initial=clock))
         self.clock = clock

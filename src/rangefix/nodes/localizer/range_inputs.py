@@ -12,9 +12,12 @@ from typing import Any, NamedTuple
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.serialization import deserialize_message
 
+from rangefix.errors import InputError
 from rangefix.messages.convert import measurements_of, seconds
-from rangefix.nodes.common.base import BaseNode
+from rangefix.messages.feeds import FeedReader
+from rangefix.nodes.common.base import BaseNode, message_type
 from rangefix.nodes.common.topics import CLOCK, Topic
+from rangefix.nodes.localizer.feeds import Feeds, Report, Source
 from rangefix.nodes.localizer.host_clock import HostClock
 from rangefix.nodes.localizer.interface import RANGES
 from rangefix.nodes.localizer.pacing import Pacer
@@ -35,12 +38,14 @@ class _HiddenFromExecutor(MutuallyExclusiveCallbackGroup):
 
 
 class RangeInputs:
-    """Hands readings and the clock to a `Pacer`, in the order in which they came."""
+    """Hands readings, reports and the clock to a `Pacer`, in the order in which they came."""
 
-    def __init__(self, node: BaseNode, pacer: Pacer):
-        self._node, self._pacer = node, pacer
+    def __init__(self, node: BaseNode, pacer: Pacer, feeds: Feeds):
+        self._node, self._pacer, self._feeds = node, pacer, feeds
         self._hidden = _HiddenFromExecutor()
         self._subscriptions: dict[str, Any] = {}
+        self._fed: dict[Any, Source] = {}
+        self._reports: list[Report] = []
         self._clock: Any = None
         self._early: list[_Letter] = []
         self.messages: Counter[str] = Counter()
@@ -61,6 +66,25 @@ class RangeInputs:
             if name not in self._subscriptions:
                 self._subscriptions[name] = self._subscribe(RANGES, topic)
 
+    def find_feeds(self) -> None:
+        """Subscribe to each feed as soon as a publisher shows its type."""
+        sources = set(self._feeds.sources.values())
+        for subscription in [s for s, source in self._fed.items() if source not in sources]:
+            self._node.destroy_subscription(subscription)
+            del self._fed[subscription]
+        for source in sources - set(self._fed.values()):
+            topic = source.feed.topic
+            for info in self._node.get_publishers_info_by_topic(topic):
+                try:
+                    reader = FeedReader(source.feed, info.topic_type)
+                    kind = Topic(topic, info.topic_type, 'in', '', depth=RANGES.depth)
+                    self._fed[self._subscribe(kind)] = source
+                except InputError as error:
+                    source.problem = str(error)
+                else:
+                    source.reader, source.problem = reader, ''
+                    break
+
     def follow_clock_topic(self, is_simulated: bool) -> None:
         """The node's own clock has only the latest time, and so can miss or misplace a jump."""
         if is_simulated and not self._clock:
@@ -72,7 +96,11 @@ class RangeInputs:
     def poll(self) -> float:
         """Return the time, on the monotonic clock, up to which all has been handed over."""
         now, wall, step_s = self._host_clock.read()
-        sources = [*self._subscriptions.values(), *([self._clock] if self._clock else [])]
+        sources = [
+            *self._subscriptions.values(),
+            *self._fed,
+            *([self._clock] if self._clock else []),
+        ]
         letters = [letter for source in sources for letter in self._take_all(source, now)]
         # The queues are emptied in turn, so of what came meanwhile some is still in them.
         taken = time.time()
@@ -96,18 +124,23 @@ class RangeInputs:
             if subscription is self._clock:
                 read_clock(seconds(_decoded(subscription, content).clock), received)
                 continue
-            self.messages[subscription.topic_name] += 1
+            is_ranges = subscription.msg_type is message_type(RANGES.type)
+            self.messages[subscription.topic_name] += is_ranges
             if self._pacer.max_delay_s and now - received > self._pacer.max_delay_s:
                 self.shed_messages += 1
                 continue
             if not self._clock and received - last_read > _ARRIVAL_RESOLUTION_S:
                 read_clock(last_read, last_read)
                 last_read = received
-            arrays.append(_decoded(subscription, content))
+            if is_ranges:
+                arrays.append(_decoded(subscription, content))
+            elif source := self._fed.get(subscription):
+                report = self._feeds.read(source, _decoded(subscription, content))
+                self._reports += [report] if report else []
         if self._clock:
             self._hand_over(arrays, wall)
             return wall
-        if arrays:
+        if arrays or self._reports:
             read_clock(last_read, last_read)
         read_clock(now, now)
         return wall
@@ -116,7 +149,8 @@ class RangeInputs:
         return self._node.subscribe(topic, lambda _: None, name, callback_group=self._hidden)
 
     def _hand_over(self, arrays: Sequence[Any], wall: float) -> None:
-        self._pacer.receive(measurements_of(*arrays), wall)
+        self._pacer.receive(measurements_of(*arrays), wall, self._reports)
+        self._reports = []
 
     def _take_all(self, subscription: Any, now: float) -> Iterator[_Letter]:
         with subscription.handle:

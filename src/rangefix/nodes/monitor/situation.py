@@ -14,6 +14,7 @@ from rangefix.display.web import plain
 from rangefix.files.ids import printable
 from rangefix.messages.convert import fixes_of, measurements_of, seconds
 from rangefix.nodes.monitor.fleet import MISSED_TURNS, STALE_S, Fleet
+from rangefix.nodes.monitor.routes import Routes
 from rangefix.nodes.monitor.troubles import NodeReports, Trouble, anchor_troubles, target_troubles
 
 _VERSION = 1
@@ -30,6 +31,7 @@ class Situation:
         self._fleet = Fleet(track_length_s)
         self._reports = NodeReports()
         self._anchors: dict[str, dict[str, Any]] = {}
+        self._routes = Routes(track_length_s)
         self._arrivals: deque[float] = deque(maxlen=6)
         self._started, self._asked = time.monotonic(), -math.inf
 
@@ -43,6 +45,7 @@ class Situation:
         with self._lock:
             self._arrivals.append(time.monotonic())
             self._fleet.take_fixes(seconds(message.header.stamp), fixes, coordinates)
+            self._routes.extend(seconds(message.header.stamp), self._anchors)
 
     def take_anchors(self, message: Any) -> None:
         anchors = {anchor['id']: anchor for anchor in map(_described, message.anchors)}
@@ -64,7 +67,8 @@ class Situation:
         with self._lock:
             now = self._asked = time.monotonic()
             fleet, anchors = self._fleet, list(self._anchors.values())
-            targets = fleet.targets(since if run == fleet.run else -math.inf)
+            since = since if run == fleet.run else -math.inf
+            targets = fleet.targets(since)
             age = now - self._arrivals[-1] if self._arrivals else None
             is_stale = age is None or age > self._patience()
             troubles = [*self._silence(now, is_stale), *self._reports.troubles(now, self._is_told)]
@@ -80,7 +84,7 @@ class Situation:
                 'stale': is_stale,
                 'track_length': fleet.track_length_s,
                 'warnings': [trouble._asdict() for trouble in troubles[:_MOST_TROUBLES]],
-                'anchors': anchors,
+                'anchors': [{**a, 'track': self._routes.since(a['id'], since)} for a in anchors],
                 'targets': targets,
                 'links': fleet.links(target),
             }

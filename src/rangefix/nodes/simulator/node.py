@@ -90,7 +90,9 @@ class SimulatorNode(BaseNode):
             send_readings(publisher, rows[rows.anchor == anchor])
 
     def _configure(self, localizer: str) -> Iterator[None]:
-        values: dict[str, Any] = parameters_of(self._anchors)
+        values: dict[str, Any] = parameters_of(self._anchors) | self._sensors.parameters()
+        for anchor in self._anchors.ids if self._anchors.datum else ():
+            del values[f'anchors.{anchor}.position']  # that of its sinker
         values['range_topics'] = [publisher.topic_name for publisher in self._ranges.values()]
         request = SetParametersAtomically.Request(
             parameters=[Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
@@ -100,7 +102,8 @@ class SimulatorNode(BaseNode):
         if not answer.result.successful:
             _log.error("%s refuses the scene's anchors: %s", localizer, answer.result.reason)
             return
-        yield from wait_until_heard(self, list(self._ranges.values()), localizer)
+        publishers = [*self._ranges.values(), *self._sensors.publishers.values()]
+        yield from wait_until_heard(self, publishers, localizer)
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ const SEARCH_FROM = 10;
 
 let state = { run: '', time: null, age: null, stale: true, warnings: [], anchors: [], targets: [], links: [] };
 let tracks = new Map();
+let routes = new Map();
 let answered = performance.now();
 let wake = () => {};
 
@@ -79,14 +80,14 @@ async function poll() {
 
 /** An answer has only those points of the tracks that are new to this page. */
 function withTracks(next) {
-  const held = next.run === state.run ? tracks : new Map();
-  tracks = new Map(next.targets.map(({ id, track }) => {
-    const points = held.get(id) ?? [];
+  const joined = (held, things) => new Map(things.map(({ id, track }) => {
+    const points = (next.run === state.run && held.get(id)) || [];
     const latest = points.at(-1)?.[0] ?? -Infinity;
     for (const point of track) if (point[0] > latest) points.push(point);
     if (points.length) points.splice(0, countUntil(points, points.at(-1)[0] - next.track_length));
     return [id, points];
   }));
+  [tracks, routes] = [joined(tracks, next.targets), joined(routes, next.anchors)];
   next.targets.sort((a, b) => naturalOrder(a.id, b.id));
   return next;
 }
@@ -99,6 +100,11 @@ function drawnTrack(target) {
   return isJoinable ? [...drawn, [state.time, ...target.position.slice(0, 2), target.corrupted ? MARK.corrupted : 0]] : drawn;
 }
 
+function drawnRoute({ id }) {
+  const points = routes.get(id);
+  return points.slice(countUntil(points, state.time - Number(byId('tracks').value)));
+}
+
 function show() {
   const { anchors, targets, warnings } = state;
   const corrupted = targets.filter((target) => target.corrupted && !target.overdue);
@@ -108,7 +114,10 @@ function show() {
 
   const length = preferences.tracks ?? (targets.length > CROWD ? '60' : '300');
   if (!byId('tracks').matches(':focus')) byId('tracks').value = length;
-  map.show({ anchors, targets: targets.map((target) => ({ ...target, track: drawnTrack(target), links })) });
+  map.show({
+    anchors: anchors.map((anchor) => ({ ...anchor, route: drawnRoute(anchor) })),
+    targets: targets.map((target) => ({ ...target, track: drawnTrack(target), links })),
+  });
   showChosen(map.chosen, state);
   panels.warnings.show(warnings.map((warning, id) => ({ ...warning, id })), warnings.length);
   panels.corrupted.show(corrupted, corrupted.length, map.chosen);
