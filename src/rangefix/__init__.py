@@ -4,6 +4,7 @@ The names in `__all__` are the public interface, with those of `rangefix.paper`.
 submodule is private.
 """
 
+from rangefix.aids import AnchorPositions, Depths, Odometry
 from rangefix.anchors import Anchors, Datum
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.errors import InputError
@@ -19,8 +20,10 @@ from rangefix.surveying.result import Survey
 
 __all__ = [
     'AnchorHealth',
+    'AnchorPositions',
     'Anchors',
     'Datum',
+    'Depths',
     'Fix',
     'Fixes',
     'Health',
@@ -28,6 +31,7 @@ __all__ = [
     'Localizer',
     'Measurements',
     'Model',
+    'Odometry',
     'Settings',
     'Status',
     'Survey',

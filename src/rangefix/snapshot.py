@@ -1,11 +1,14 @@
 """Positions from one range a link, as arrays."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rangefix.aids import AnchorPositions
 from rangefix.anchors import Anchors
 from rangefix.arrays import Bools, Floats, Texts
 from rangefix.engine.judge.score import CORRUPTED_SCORE
@@ -15,8 +18,11 @@ from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import RangeSensor
 from rangefix.engine.solve.snapshot.methods import estimate
 from rangefix.engine.solve.snapshot.solutions import Solutions
+from rangefix.engine.static.localizer import StaticLocalizer
 from rangefix.errors import InputError
+from rangefix.fix import Fix, Status
 from rangefix.limits import MAX_ANCHORS, MAX_METRES, SHORTEST_RANGE_M
+from rangefix.measurements import Measurements
 from rangefix.model import RangeModel
 from rangefix.settings import Settings
 
@@ -58,7 +64,7 @@ class Fixes:
 
 
 def locate(
-    anchors: ArrayLike | Anchors,
+    anchors: ArrayLike | Anchors | AnchorPositions,
     ranges: ArrayLike,
     method: str = 'robust',
     alpha: int | None = None,
@@ -70,7 +76,8 @@ def locate(
 ) -> Fixes:
     """Locate targets from their ranges to the anchors, and say which are corrupted.
 
-    :param anchors: (m, 2) or (m, 3) positions in metres.
+    :param anchors: (m, 2) or (m, 3) positions in metres. For anchors that move, the m rows of
+        `AnchorPositions` at which they ranged to targets that do not.
     :param ranges: (n, m) metres, with NaN for a missing link. (m,) stands for one target.
     :param method: 'robust', 'l1' (Tasissa and Dargie), 'sr-hybrid' or 'least-squares'.
     :param alpha: flag exactly this many nodes, instead of deciding from the data.
@@ -80,7 +87,9 @@ def locate(
     :param sigmas: the same for each link, in a shape that fits `ranges`; NaN where unknown.
     :raises InputError: if an argument cannot be used.
     """
-    Settings(method=method, alpha=alpha, height=height, side=side, noise=noise)
+    settings = Settings(method=method, alpha=alpha, height=height, side=side, noise=noise)
+    if isinstance(anchors, AnchorPositions):
+        return _from_moving_anchors(anchors, ranges, sigmas, settings)
     geometry = Geometry.of(_checked_anchors(anchors), height, side)
     usable, dropped = _checked_ranges(ranges, len(geometry.anchors))
     link_sigmas = None if sigmas is None else _checked_sigmas(sigmas, usable.shape)
@@ -99,6 +108,51 @@ def locate(
         solutions = estimate(geometry, usable * np.nan, sensor, alpha=alpha)
         solutions.reasons[:] = hint
     return _fixes(solutions, geometry, dropped, sensor)
+
+
+def _from_moving_anchors(
+    places: AnchorPositions, ranges: ArrayLike, sigmas: ArrayLike | None, settings: Settings
+) -> Fixes:
+    usable, dropped = _checked_ranges(ranges, len(places))
+    link_sigmas = _checked_sigmas(np.nan if sigmas is None else sigmas, usable.shape)
+    if not (np.isfinite(places.time).all() and (np.abs(places.position) <= MAX_METRES).all()):
+        raise InputError("the anchors' times and positions must be finite")
+    count, size = len(usable), 2 if settings.height is not None else places.position.shape[1]
+    engine = StaticLocalizer(Anchors([], []), replace(settings, max_targets=max(count, 1)))
+    engine.add_anchor_positions(places)
+    is_heard, anchor_ids = np.isfinite(usable), places.anchor.astype(str)
+    rows, columns = np.nonzero(is_heard)
+    # The spaces keep an anchor called 0 from being taken for a target.
+    names = np.array([f' {row} ' for row in range(count)], dtype=object)
+    engine.add(
+        Measurements(
+            places.time[columns],
+            names[rows],
+            anchor_ids[columns],
+            usable[is_heard],
+            link_sigmas[is_heard],
+        )
+    )
+    found = {int(fix.target): fix for fix in engine.fixes()}
+
+    def each(value_of: Callable[[Fix], Any], otherwise: Any, kind: type = float) -> Any:
+        values = [value_of(found[row]) if row in found else otherwise for row in range(count)]
+        return np.array(values, dtype=kind).reshape(count, *np.shape(otherwise))
+
+    return Fixes(
+        positions=each(lambda fix: fix.position[:size], np.full(size, np.nan)),
+        covariances=each(lambda fix: fix.covariance, np.full((size, size), np.nan)),
+        corrupted=each(lambda fix: fix.corrupted, False, bool),
+        scores=each(lambda fix: fix.score, 0.0),
+        rejected=is_heard
+        & each(lambda fix: np.isin(anchor_ids, fix.rejected), np.zeros(len(places)), bool),
+        status=each(lambda fix: fix.status, Status.NO_FIX, object),
+        reasons=each(lambda fix: fix.reason, 'no usable reading', object),
+        rivals=np.full((count, size), np.nan),
+        protection_radii=each(lambda fix: fix.protection_radius, np.nan),
+        dropped=dropped,
+        model=engine.model.ranges or RangeModel(noise_m=np.nan),
+    )
 
 
 def _seems_off(geometry: Geometry, sensor: RangeSensor, solutions: Solutions) -> bool:

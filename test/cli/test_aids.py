@@ -204,3 +204,11 @@ def test_mistakes_are_named(locate, tmp_path, options, cause):
     save(tmp_path / 'rov.csv', f'time,target,z\n{EPOCH},rov,-3\n')
     outcome = locate(*TABLES, *options)
     assert outcome.code == 2 and cause in outcome.err
+
+
+def test_a_static_run_takes_moving_anchors_and_depths(locate, tmp_path):
+    links = [(time, name) for time in TIMES for name in BUOYS]
+    rows = [(t, 'auv', b, math.dist((30, 40, -20), [*buoy_at(b, t), 0])) for t, b in links]
+    save_log(tmp_path / 'log.csv', rows)
+    (fix,) = locate('log.csv', '--anchors', 'anchors.csv', '--depth', 'depth.csv', '--static').fixes
+    assert numbers(fix, 'x', 'y', 'z') == pytest.approx([30, 40, -20], abs=0.05)

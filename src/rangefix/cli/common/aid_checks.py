@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Literal
 
 import numpy as np
@@ -32,17 +32,19 @@ def heard_spans(log: OrderedLog, role: Role) -> dict[str, Span]:
     return spans
 
 
-def check_against_log(
-    name: str, role: Role, ids: Texts, times: Floats, heard: Mapping[str, Span]
-) -> None:
-    """Refuse rows that are of nobody in the log, or of another time. Warn if only some are."""
-    rows = rows_by_id(ids)
-    strangers = listing([repr(owner) for owner in rows if owner not in heard])
-    if role == 'target' and strangers:
-        problem = f'{name} is of {strangers}, but the log has {listing(list(map(repr, heard)))}'
-        if heard.keys().isdisjoint(rows):
+def check_targets(name: str, ids: Texts, heard: Collection[str]) -> None:
+    """Refuse rows that are of nobody in the log. Warn if only some are."""
+    if strangers := sorted(set(ids) - set(heard)):
+        given, known = (listing(list(map(repr, some))) for some in (strangers, heard))
+        problem = f'{name} is of {given}, but the log has {known}'
+        if set(ids).isdisjoint(heard):
             raise InputError(f'{problem}. Ids must match exactly')
         _log.warning('%s', problem)
+
+
+def check_times(name: str, ids: Texts, times: Floats, heard: Mapping[str, Span]) -> None:
+    """Refuse rows that share no time with the log. Warn if they cover little of it."""
+    rows = rows_by_id(ids)
     own = {owner: times[some] for owner, some in rows.items() if owner in heard}
     covered = {owner: _covered(stamps, heard[owner]) for owner, stamps in own.items()}
     if not covered:

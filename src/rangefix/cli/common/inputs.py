@@ -10,7 +10,7 @@ import numpy as np
 
 from rangefix.aids import Aids
 from rangefix.anchors import Datum
-from rangefix.cli.common.aid_checks import Span, check_against_log, heard_spans
+from rangefix.cli.common.aid_checks import Span, check_targets, check_times, heard_spans
 from rangefix.cli.common.console import progress
 from rangefix.cli.common.source import LogOptions, open_log
 from rangefix.errors import InputError
@@ -69,15 +69,15 @@ class Sources:
             raise InputError(
                 'only one of the log and the other tables can come from standard input'
             )
-        if static and (self.odometry or self.depth):
-            raise InputError('--odometry and --depth are for targets that move: leave out --static')
+        if static and self.odometry:
+            raise InputError('--odometry is for targets that move: leave out --static')
         site = self._site(datum, height)
         log = open_log(
             self.logs, self.reading, site.anchors, static and not site.moving, self._has_feeds
         )
         if site.moving:
             name, rows = ', '.join(map(display_name, self.anchors)), site.moving
-            check_against_log(name, 'anchor', rows.anchor, rows.time, heard_spans(log, 'anchor'))
+            check_times(name, rows.anchor, rows.time, heard_spans(log, 'anchor'))
         aids = Aids.concatenate([Aids(site.moving), *self._of_targets(log, static)])
         _check_surface(site, aids, height, datum)
         return Inputs(log, site, aids)
@@ -134,7 +134,8 @@ class Sources:
 
     def _of_targets(self, log: OrderedLog, static: bool) -> list[Aids]:
         named: dict[Kind, Sequence[str]] = {'odometry': self.odometry, 'depth': self.depth}
-        feeds = [] if static else [f for f in self._configured(target_feeds) if not named[f.kind]]
+        feeds = [feed for feed in self._configured(target_feeds) if not named[feed.kind]]
+        feeds = [feed for feed in feeds if feed.kind == 'depth' or not static]
         if not (feeds or self.odometry or self.depth):
             return []
         heard = heard_spans(log, 'target')
@@ -159,7 +160,9 @@ class Sources:
                 found.append((feed.topic, Aids(depths=as_depths(feed.owner, samples))))
         for name, aids in found:
             rows: Any = aids.odometry or aids.depths
-            check_against_log(display_name(name), 'target', rows.target, rows.time, heard)
+            check_targets(display_name(name), rows.target, heard)
+            if not static:
+                check_times(display_name(name), rows.target, rows.time, heard)
         whole = Aids.concatenate([aids for _, aids in found])
         return [Aids(None, _in_order(whole.odometry), _in_order(whole.depths))]
 

@@ -8,7 +8,6 @@ from rangefix.cli.common.log_checks import check_log
 from rangefix.engine.static.localizer import StaticLocalizer
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.engine.stream.replay import replay
-from rangefix.errors import InputError
 from rangefix.files.logs.time_order import OrderedLog
 from rangefix.fix import Fix
 from rangefix.measurements import Measurements
@@ -28,10 +27,12 @@ def run_engine(
     """Give the engine, and its fixes step by step. It runs as those are taken."""
     log, site = inputs.log, inputs.site
     check_log(log, site.anchors, static)
-    if static and site.moving:
-        raise InputError('--static needs anchors that stay where they are')
     if static:
         solver = StaticLocalizer(site.still, settings, model)
+        if site.moving:
+            solver.add_anchor_positions(site.moving)
+        if inputs.aids.depths:
+            solver.add_depths(inputs.aids.depths)
         return solver, _solved(solver, log)
     localizer = Localizer(site.still, settings, model)
     return localizer, replay(localizer, _with_progress(log, printing), inputs.aids)
