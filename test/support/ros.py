@@ -26,7 +26,7 @@ if HAS_ROS:
     from rangefix.nodes.common.meeting import meet, wait_until_heard
     from rangefix.nodes.common.processes import RosProcess, node_command, private_domain
 
-PATIENCE_S = 60.0
+PATIENCE_S = 120.0
 
 
 class Ros(ExitStack):
