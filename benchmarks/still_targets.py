@@ -2,7 +2,7 @@
 
     [RANGEFIX_DATA=FOLDER] python benchmarks/still_targets.py [FIRST_SEED [COUNT]]
 
-The engine was designed on seeds below 100.
+The engine was designed on seeds below 100, and on lines below 130.
 """
 
 import csv
@@ -137,7 +137,7 @@ def real_survey(folder):
     )
 
 
-def main(first=100, count=40):
+def main(first=130, count=30):
     print('| survey | fixes | ok | listed | in the 95% ellipsoid | ok, beyond 5σ | error / σ |')
     print('|---' * 7 + '|')
     for kind in KINDS:

@@ -117,6 +117,10 @@ def test_a_straight_line_is_ambiguous(r, gnss, rng):
     assert (fix.status, is_held) == ('ambiguous', True)
 
 
+def test_a_jump_in_a_dropout_does_not_pass_for_a_second_line():
+    assert {fix.status for fix in random_survey(102, 'line').solver().fixes()} == {'ambiguous'}
+
+
 def test_a_level_track_needs_a_side_a_height_or_depths(rng):
     survey = replace(under_ship(rng, CIRCLE, scale=1.01), side='any')
     assert outcome(survey)[0].status == 'ambiguous'

@@ -141,12 +141,14 @@ def _straightened(passes: Passes, radio: Radio) -> tuple[Passes, Bools]:
         is_kept = is_known = ((displaced == 0) | (legs == np.bincount(legs).argmax())) & (
             passes.unseen[rows] <= np.quantile(passes.unseen[rows], 0.75) + noises[rows]
         )
+        # A receiver that jumped may also have done so unseen, in a dropout.
+        share = 0.75 if displaced.any() else 0.97
         for _ in range(3):
             centre = track[is_kept].mean(axis=0)
             axis = np.linalg.eigh((track[is_kept] - centre).T @ (track[is_kept] - centre))[1][:, -1]
             along = (track - centre) @ axis
             off = np.linalg.norm(track - centre - np.outer(along, axis), axis=1)
-            is_kept = is_known & (off <= np.quantile(off[is_known], 0.97))
+            is_kept = is_known & (off <= np.quantile(off[is_known], share))
         # A few of one anchor's places may be glitches, but another anchor's single place counts.
         anchors = passes.anchor[rows]
         typical = [np.quantile(off[anchors == anchor], 0.25) for anchor in np.unique(anchors)]
