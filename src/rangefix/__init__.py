@@ -6,6 +6,7 @@ submodule is private.
 
 from rangefix.aids import AnchorPositions, Depths, Odometry
 from rangefix.anchors import Anchors, Datum
+from rangefix.engine.smooth.smoother import smooth
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.errors import InputError
 from rangefix.files.models import read_model, write_model
@@ -37,6 +38,7 @@ __all__ = [
     'Survey',
     'locate',
     'read_model',
+    'smooth',
     'survey',
     'write_model',
 ]

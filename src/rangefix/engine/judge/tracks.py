@@ -29,20 +29,20 @@ from rangefix.engine.stream.readings import NOBODY
 from rangefix.fix import Status
 
 # A link is accused on strong evidence, and stays in doubt on less.
-_ACCUSING_ODDS, _ACCUSING_SIGMAS = 0.9, 4.0
-_DOUBTING_ODDS, _DOUBTING_SIGMAS = 0.5, 2.5
-_VERDICT_WINDOWS = 2.0
+ACCUSING_ODDS, ACCUSING_SIGMAS = 0.9, 4.0
+DOUBTING_ODDS, _DOUBTING_SIGMAS = 0.5, 2.5
+VERDICT_WINDOWS = 2.0
 _LONGEST_COAST_WINDOWS = 3.0
 _LONGEST_COAST_S = 20.0  # at least: so long a wave or a passing hull may hide any radio
-_MARGIN = 1.2
+MARGIN = 1.2
 """On the variance: no real motion is quite any mode's, which a track cannot see."""
 _READINGS_TO_TRUST = 20.0
 _ROUGHEST = 3.0
 _RIVAL_SIGMAS, _RIVAL_SHARE = 3.0, 0.05
-_PROTECTION_SIGMAS = 5.0
+PROTECTION_SIGMAS = 5.0
 
 _STATUSES = np.array([Status.OK, Status.AMBIGUOUS, Status.COASTING], dtype=object)
-_REASONS = np.array(
+REASONS = np.array(
     [
         '',
         'another position fits the readings about as well',
@@ -92,7 +92,7 @@ class Judge:
             needed = np.where(is_roving, 1, r)
         is_doubted = (doubts > 0) & (counts > 0)
         estimates.statuses[targets] = _STATUSES[np.where(is_doubted, 1, 2 * (counts < needed))]
-        estimates.reasons[targets] = _REASONS[doubts * is_doubted]
+        estimates.reasons[targets] = REASONS[doubts * is_doubted]
         if is_steered(leaders):
             estimates.turns[targets[doubts != 1]] = _turns(leaders)[doubts != 1]
         return estimates
@@ -124,8 +124,8 @@ class Judge:
         sound = (of_anchors & links.live(time) & (bad < 0.5)).sum(axis=1)
         doubted = (
             of_anchors
-            & links.live(time, _VERDICT_WINDOWS)
-            & (bad > _DOUBTING_ODDS)
+            & links.live(time, VERDICT_WINDOWS)
+            & (bad > DOUBTING_ODDS)
             & (excess > _DOUBTING_SIGMAS)
         )
         is_placed = (rivals.leaders != NOBODY) & ~rivals.contested & self._search.confirmed
@@ -140,10 +140,10 @@ class Judge:
         time: float,
         school: School,
     ) -> Ints:
-        """Fill in where the targets are, and return which of `_REASONS` casts doubt on each."""
+        """Fill in where the targets are, and return which of `REASONS` casts doubt on each."""
         r, radio, links = self._geometry.dimensions, school.radio, self._links
         states, covariances = self.coasted(leaders, time)
-        covariances *= _MARGIN + _READINGS_TO_TRUST / (school.readings + _READINGS_TO_TRUST)
+        covariances *= MARGIN + _READINGS_TO_TRUST / (school.readings + _READINGS_TO_TRUST)
         covariances *= _roughness(leaders, in_use, radio)[:, None, None]
         covariances += _calibration_doubt(leaders, links.ends[targets], radio)
         positions, own = states[:, :r], covariances[:, :r, :r]
@@ -154,7 +154,7 @@ class Judge:
         slopes, fitting = radio.sensor.slope(distances), in_use & (leaders['good'] > 0.5)
         variances = radio.sensor.sigma(distances) ** 2 + rows['stated'] + slopes**2 * rows['doubt']
         jacobians = offsets * (fitting * slopes / np.sqrt(variances) / distances)[..., None]
-        radii = _protection_radii(jacobians, own, (distances * in_use).max(axis=1))
+        radii = guarded_radii(jacobians, own, (distances * in_use).max(axis=1))
 
         doubts = np.zeros(len(targets), dtype=int)
         if self._rivals.contested[targets].any():
@@ -175,12 +175,12 @@ class Judge:
             doubts[:] = 3
         doubts[links.habits.shared[targets]] = 4
 
-        covariances = _well_conditioned(covariances)
+        covariances = well_conditioned(covariances)
         estimates.positions[targets] = positions + self._geometry.centre
         estimates.velocities[targets] = states[:, r:]
         estimates.covariances[targets] = covariances[:, :r, :r]
         estimates.velocity_covariances[targets] = covariances[:, r:, r:]
-        estimates.protection_radii[targets] = np.maximum(radii, _PROTECTION_SIGMAS * long_axes(own))
+        estimates.protection_radii[targets] = np.maximum(radii, PROTECTION_SIGMAS * long_axes(own))
         return doubts
 
     def _admit_rivals(
@@ -213,19 +213,19 @@ class Judge:
         radio: Radio,
     ) -> None:
         links, (bad, excess) = self._links, suspicions(leaders, radio)
-        recent = links.live(time, _VERDICT_WINDOWS)[targets]
+        recent = links.live(time, VERDICT_WINDOWS)[targets]
         judged = recent & usable
         # A lone wild reading counts for little until its link is known to be in a bad spell.
         sizes = bad * excess + (1 - bad) * np.minimum(excess, 2.0)
         estimates.scores[targets] = (sizes * judged).max(axis=1)
-        doubted = judged & (bad > _DOUBTING_ODDS) & (excess > _DOUBTING_SIGMAS)
+        doubted = judged & (bad > DOUBTING_ODDS) & (excess > _DOUBTING_SIGMAS)
         stuck = (
             recent & ~usable & links.habits.stuck[targets] if links.habits.repeats.any() else False
         )
         if not (doubted | stuck).any():
             return
 
-        accused = doubted & (bad > _ACCUSING_ODDS) & (excess > _ACCUSING_SIGMAS)
+        accused = doubted & (bad > ACCUSING_ODDS) & (excess > ACCUSING_SIGMAS)
         # One bad link between two nodes does not say which of them is at fault.
         blame = np.where(links.ends[targets] < links.anchor_count, 1.0, 0.5)
         estimates.accused[targets] = ((accused | stuck) * blame).sum(axis=1) >= 1
@@ -234,7 +234,7 @@ class Judge:
         is_checked = (judged & ~doubted).sum(axis=1) > self._geometry.dimensions
         doubted &= (is_checked | self._search.confirmed[targets])[:, None]
         others, which = self._plausible_rivals(targets)
-        np.logical_and.at(doubted, which, suspicions(others, radio)[0] > _DOUBTING_ODDS)
+        np.logical_and.at(doubted, which, suspicions(others, radio)[0] > DOUBTING_ODDS)
         rows, columns = np.nonzero(doubted | stuck)
         for target, end in zip(
             targets[rows].tolist(), links.ends[targets[rows], columns].tolist(), strict=True
@@ -249,7 +249,7 @@ def _turns(tracks: Tracks) -> Floats:
     variances = np.einsum('ni,nij,nj->n', across, tracks['covariance'][:, turn, turn], across)
     # A turn that is still unknown has a mean of nothing.
     variances[np.hypot(cosines, sines) < 0.5] = np.nan
-    return np.column_stack([np.arctan2(sines, cosines), _MARGIN * variances])
+    return np.column_stack([np.arctan2(sines, cosines), MARGIN * variances])
 
 
 def _roughness(tracks: Tracks, in_use: Bools, radio: Radio) -> Floats:
@@ -269,7 +269,7 @@ def _calibration_doubt(tracks: Tracks, ends: Ints, radio: Radio) -> Floats:
     return shifts @ shifts.swapaxes(1, 2)
 
 
-def _well_conditioned(covariances: Floats) -> Floats:
+def well_conditioned(covariances: Floats) -> Floats:
     """Keep covariances symmetric and positive definite through rounding."""
     covariances = (covariances + covariances.swapaxes(1, 2)) / 2
     diagonal = np.einsum('nii->ni', covariances)
@@ -277,7 +277,7 @@ def _well_conditioned(covariances: Floats) -> Floats:
     return covariances
 
 
-def _protection_radii(jacobians: Floats, covariances: Floats, longest_links: Floats) -> Floats:
+def guarded_radii(jacobians: Floats, covariances: Floats, longest_links: Floats) -> Floats:
     """A track follows a lasting fault, so only the links heard now can check each other."""
     memory = 0.01 / np.einsum('nii->n', covariances)
     unaided = damped_inverse(jacobians.swapaxes(1, 2) @ jacobians, memory)

@@ -28,7 +28,7 @@ _STATE_AXES = {
 }
 _UNKNOWN_TURN = 0.5  # the variance of the cosine of any angle
 _FIRST_BAD = 0.05
-_GROSS_SIGMAS = 5.0
+GROSS_SIGMAS = 5.0
 
 _RESOLUTION = 0.02
 """Motion is measured against the noise, or this share of the distance if that is less."""
@@ -187,7 +187,7 @@ def lasting_errors(tracks: Tracks, radio: Radio) -> Floats:
 def suspicions(tracks: Tracks, radio: Radio) -> tuple[Floats, Floats]:
     """Return the chance that each link is grossly wrong, at once or by degrees, and how many σ."""
     sizes = lasting_errors(tracks, radio)
-    chances = np.maximum(tracks['bad'], np.minimum(sizes - _GROSS_SIGMAS, 1.0))
+    chances = np.maximum(tracks['bad'], np.minimum(sizes - GROSS_SIGMAS, 1.0))
     return chances, np.maximum(tracks['excess'], sizes)
 
 

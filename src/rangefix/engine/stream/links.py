@@ -50,9 +50,12 @@ class Links(PerTarget):
     @property
     def window(self) -> Floats:
         """How long each target's readings stay in use."""
+        return self.window_for(self.interval)
+
+    def window_for(self, intervals: Floats) -> Floats:
         if self.fixed_window is not None:
-            return np.full(len(self), self.fixed_window)
-        return np.maximum(_ROUNDS_IN_WINDOW * self.interval, _SHORTEST_WINDOW_S)
+            return np.full(len(intervals), self.fixed_window)
+        return np.maximum(_ROUNDS_IN_WINDOW * intervals, _SHORTEST_WINDOW_S)
 
     @property
     def patience(self) -> Floats:

@@ -16,7 +16,7 @@ from rangefix.engine.stream.clocks.link import Arrival
 from rangefix.engine.stream.fixes import as_fixes
 from rangefix.engine.stream.inbox import CLOCK_JUMP_S, Inbox, on_stamp_grid
 from rangefix.engine.stream.intake import Intake
-from rangefix.engine.stream.methods import Methods
+from rangefix.engine.stream.methods import Attendant, Methods
 from rangefix.engine.stream.rhythms import Rhythms
 from rangefix.engine.stream.traffic import Traffic
 from rangefix.errors import InputError
@@ -45,6 +45,7 @@ class Localizer:
         self._given = _checked(anchors, Anchors)
         self._settings = _checked(Settings() if settings is None else settings, Settings)
         self._first_model = _checked(Model() if model is None else model, Model)
+        self._attendant: Attendant | None = None
         self.reset()
 
     def reset(self, model: Model | None = None) -> None:
@@ -107,7 +108,7 @@ class Localizer:
         aiding.number(self._anchors, target_ids)
         if steered := [n for n, odometer in aiding.odometers.items() if odometer.is_running]:
             self._rhythms.note(np.array(steered), np.full(len(steered), time), target_ids)
-        estimates = self._methods.step(readings, target_ids, time)
+        estimates = self._methods.step(readings, target_ids, time, self._attendant)
         self._listing.update(estimates, time, self._settings.alpha)
         fixes = as_fixes(
             estimates,

@@ -1,7 +1,7 @@
 """One running method for ranges and one for RSSI, each set up when its first reading comes."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +23,9 @@ from rangefix.settings import Settings
 
 _log = logging.getLogger(__name__)
 
+Attendant = Callable[[Tracker, Sequence[str]], None]
+"""Is shown each tracker before its step, with the targets' ids."""
+
 
 class Methods:
     """A target that has both kinds of reading is placed by its ranges, while they suffice."""
@@ -41,7 +44,13 @@ class Methods:
                 model = method.school.radio.model_with(model)
         return model
 
-    def step(self, readings: Readings, target_ids: Sequence[str], time: float) -> Estimates:
+    def step(
+        self,
+        readings: Readings,
+        target_ids: Sequence[str],
+        time: float,
+        attendant: Attendant | None = None,
+    ) -> Estimates:
         target_count = len(target_ids)
         readings = self._without_target_offsets(readings, target_ids)
         for is_rssi in set(np.unique(readings.is_rssi).tolist()) - set(self._by_kind):
@@ -49,6 +58,8 @@ class Methods:
 
         estimates = None
         for is_rssi, method in sorted(self._by_kind.items()):
+            if attendant and isinstance(method, Tracker):
+                attendant(method, target_ids)
             found = method.step(readings[readings.is_rssi == is_rssi], target_count, time)
             estimates = found if estimates is None else estimates.filled_from(found)
             if isinstance(method, Tracker) and method.links.habits.repeats.any():

@@ -1,6 +1,7 @@
 """The robust method over time."""
 
 import logging
+from collections.abc import Callable
 
 import numpy as np
 
@@ -43,12 +44,13 @@ class Tracker:
         self.search = Search(geometry, self.links, self.rivals)
         self.watch = AnchorWatch(geometry, self.links, self.rivals)
         self._judge = Judge(geometry, self.links, self.rivals, self.search, aiding)
+        self.learns = True
+        self.witness: Callable[[Rows, Bools, Bools], None] | None = None
+        """Is shown each span once taken: its rows, those that are no padding, and those used."""
 
     def step(self, readings: Readings, target_count: int, time: float) -> Estimates:
         aiding, geometry = self._aiding, self.geometry
-        for table in self.links, self.search, self.search.sides:
-            table.grow_to(target_count)
-        self.rivals.make_room(target_count, self.links.width, bool(aiding.odometers))
+        self._grow_to(target_count)
         if aiding.odometers:
             targets, gains = aiding.shaken()
             self.rivals.revise(targets, shake, gains, self.links.interval[targets])
@@ -77,6 +79,16 @@ class Tracker:
             tracks['mean'][:, :r] += shift
             tracks['means'][..., :r] += shift
             self.search.confirmed, self.search.afresh = old.search.confirmed, old.search.afresh
+
+    def retrace(self, rows: Rows, target_count: int) -> None:
+        """Take rows that another tracker has already completed, and give no estimates."""
+        self._grow_to(target_count)
+        self._hear(rows, float(rows['time'].max()))
+
+    def _grow_to(self, target_count: int) -> None:
+        for table in self.links, self.search, self.search.sides:
+            table.grow_to(target_count)
+        self.rivals.make_room(target_count, self.links.width, bool(self._aiding.odometers))
 
     def _hear(self, rows: Rows, time: float) -> None:
         """Take new rows in spans, each of about the time over which its target keeps its course."""
@@ -123,11 +135,13 @@ class Tracker:
             at_once = ~is_roving
             heights = None if heights is None else heights[at_once]
             self.search.attend(targets[at_once], live[at_once], heights, school.prime)
+        if self.witness:
+            self.witness(rows, heard, used)
 
         # Learn from the past again, now that there is more of it.
         pupils = school.notebook.are_pupils(targets, len(links))
         pupils &= (rivals.leaders[targets] != NOBODY) & ~links.habits.shared[targets]
-        if pupils.any():
+        if self.learns and pupils.any():
             school.record(rows[pupils], used[pupils], rivals.of(targets[pupils]), intervals[pupils])
             before = school.radio
             if school.study(self.watch.discounted):

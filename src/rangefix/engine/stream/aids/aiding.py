@@ -25,7 +25,7 @@ _MOST_STRANGERS = 10_000
 """Targets with aids, beyond those that have been heard."""
 _MOST_WAITING = 5_000_000
 _GAPS_TO_EXPIRE = 5.0
-_KNOWN_HEADING = 0.35  # rad
+KNOWN_HEADING = 0.35  # rad
 
 
 class Carried(NamedTuple):
@@ -152,7 +152,7 @@ class Aiding:
             if odometer.is_running:
                 fix, (angle, variance) = fixes[target], turns[target].tolist()
                 fix.odometry_pose = odometer.pose_at(fix.time)
-                if variance < _KNOWN_HEADING**2:
+                if variance < KNOWN_HEADING**2:
                     fix.yaw, fix.yaw_variance = (
                         math.remainder(odometer.yaw + angle, math.tau),
                         variance,

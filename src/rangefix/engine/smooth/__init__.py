@@ -1,0 +1,1 @@
+"""Hindsight: each fix from the whole log."""

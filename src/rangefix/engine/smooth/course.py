@@ -1,0 +1,213 @@
+"""How a path is likely to run, before the readings are seen.
+
+A path is held as states at knots: a position, a velocity, and with odometry the complex number that
+turns and stretches its steps onto the map. The velocity is then only what odometry misses, such as
+a current. As in the tracker, acceleration is white noise; but a velocity is forgotten in the end,
+so that a long gap is not bridged by a vast loop.
+
+How much of each kind of noise there is, is learned along the path. Time is in rounds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.smooth.aids import Complex, Reckoning
+
+_REACHES = 3.0, 25.0
+"""How far a level of noise looks to either side, in the degrees of freedom that readings fix."""
+_INERTIA = 0.1
+_LEAST_AGILITY, _LEAST_SLIP = 1e-7, 1e-8
+"""In grains² and rounds."""
+_LEAST_MEMORY, _MOST_MEMORY = 10.0, 1e4
+_FIRST_SLIP, _FIRST_DRIFT, _LEAST_DRIFT = 0.3, 0.05, 1e-5
+
+
+class Bridge(NamedTuple):
+    """The path at some moments, as linear in the states of the knots on either side."""
+
+    gap: Ints
+    weights: Floats
+    """(n, 2, r, 2 d) for the position and the velocity."""
+    spare: Floats
+    """(n, 2, r) the variances that the knots leave open."""
+
+
+class Course:
+    """`joined` says which gaps between `knots` lie within one leg."""
+
+    def __init__(self, knots: Floats, joined: Bools, agility: Floats, grains: Floats):
+        self.knots, self.joined, self.lengths = knots, joined, np.diff(knots)
+        self.dimensions = r = agility.shape[1]
+        self.size = 2 * r
+        self._least_agility, self._least_slip = _LEAST_AGILITY * grains**2, _LEAST_SLIP * grains**2
+        self.agility = np.maximum(agility, self._least_agility[:, None])
+        self.slip = self._least_slip[:, None] * np.ones(r)
+        self.memory = np.full(len(joined), _MOST_MEMORY)
+        breaks = np.flatnonzero(np.r_[True, ~joined, True])
+        leg = np.cumsum(np.r_[0, ~joined[:-1]])
+        self._leg, self._bounds = leg, (breaks[leg], breaks[leg + 1] - 1)
+        Course._settle(self)
+
+    @property
+    def speeds(self) -> Floats:
+        """The (K - 1, r) variances that velocities settle at."""
+        return self.agility * self.memory[:, None] / 2
+
+    def bridge(self, clock: Floats) -> Bridge:
+        gap = np.searchsorted(self.knots, clock, side='right') - 1
+        since, memory = clock - self.knots[gap], self.memory[gap]
+        (carry, unit), (onward, _) = _law(since, memory), _law(self.lengths[gap] - since, memory)
+        noise, root = self._noise(unit, since, gap), self._root[gap]
+        felt = noise @ (root @ onward[:, None]).swapaxes(-1, -2)
+        later = felt @ root
+        weights = _on_axes(carry[:, None] - later @ (onward @ carry)[:, None], later, self.size)
+        spare = np.einsum('nrii->nir', noise) - np.einsum('nrij,nrij->nir', felt, felt)
+        return Bridge(gap, weights.swapaxes(1, 2).copy(), np.maximum(spare, 0.0))
+
+    def learn(self, pairs: Floats, covariances: Floats) -> None:
+        """Set each level to the motion found over that which could be found (MacKay, 1992)."""
+        forms, speed = self.forms, slice(self.dimensions, self.dimensions + 2)
+        unknown = np.einsum('nii->ni', covariances)[:, speed].mean(axis=1) / self.speeds[:, 0]
+        squares = np.bincount(self._leg, (pairs[:, speed] ** 2).sum(axis=1) * self.joined)
+        speeds = squares / np.bincount(self._leg, np.maximum(1 - unknown, 0.01) * self.joined)
+
+        found, freedom = forms @ pairs[..., None], np.eye(self.size) * self.joined[:, None, None]
+        freedom -= forms @ covariances @ forms.swapaxes(1, 2)
+        self._set_levels(np.stack([found * found.swapaxes(1, 2), freedom]))
+        self.memory = np.clip(speeds[self._leg] / self.agility[:, 0], _LEAST_MEMORY, _MOST_MEMORY)
+        self._settle()
+
+    def _settle(self) -> None:
+        """Set `forms`: the (K - 1, d, 2 d) forms in two knots' states that are standard normal."""
+        carry, self._unit = _law(self.lengths, self.memory)
+        self._root = _inverse_root(self._noise(self._unit, self.lengths, slice(None)))
+        forms = _on_axes(-self._root @ carry[:, None], self._root, self.size)
+        self.forms = forms.reshape(len(forms), -1, 2 * self.size) * self.joined[:, None, None]
+
+    def _set_levels(self, moments: Floats) -> None:
+        """`moments` holds the (K - 1, d, d) squares of the forms found, and their freedoms."""
+        shares = self._shares(moments, self.agility[..., None, None] * self._unit[:, None])
+        for axes in ([0, 1], [2])[: self.dimensions - 1]:
+            level = self._level(self.agility[:, axes[0]], shares[..., axes].sum(axis=-1))
+            self.agility[:, axes] = np.maximum(level, self._least_agility)[:, None]
+
+    def _shares(self, moments: Floats, noise: Floats) -> Floats:
+        """Return how much of both moments, on each axis, is owed to one kind of noise."""
+        r = self.dimensions
+        by_axis = moments[..., : 2 * r, : 2 * r].reshape(2, -1, r, 2, r, 2)
+        whitened = self._root @ noise @ self._root.swapaxes(-1, -2)
+        return np.einsum('knrirj,nrij->knr', by_axis, whitened)
+
+    def _noise(self, unit: Floats, rounds: Floats, gap: Ints | slice) -> Floats:
+        noise = self.agility[gap][..., None, None] * unit[:, None]
+        noise[..., 0, 0] += self.slip[gap] * rounds[:, None]
+        return noise
+
+    def _level(self, level: Floats, shares: Floats) -> Floats:
+        """Return one kind of noise's new level at each gap, from the shares around that."""
+        energy, freedom = shares[0], np.maximum(shares[1], 1e-6)
+        ruler, total = np.r_[0, np.cumsum(freedom)], np.r_[0, np.cumsum(level * energy)]
+        middles, logs = ruler[1:] - freedom / 2, []
+        for reach in _REACHES:
+            low = np.maximum(middles - reach, ruler[self._bounds[0]])
+            high = np.minimum(middles + reach, ruler[self._bounds[1]])
+            found = np.interp(high, ruler, total) - np.interp(low, ruler, total)
+            logs.append(np.log((np.abs(found) + _INERTIA * level) / (high - low + _INERTIA)))
+        return np.where(self.joined, np.exp(np.mean(logs, axis=0)), level)
+
+
+class ReckonedCourse(Course):
+    """The course of one leg that has odometry.
+
+    All levels begin high, so that odometry has to earn its trust.
+    """
+
+    def __init__(self, knots: Floats, agility: Floats, grains: Floats, reckoning: Reckoning):
+        super().__init__(knots, np.ones(len(knots) - 1, dtype=bool), agility, grains)
+        self.size, self.reckoning = self.size + 2, reckoning
+        self._places, self._efforts = reckoning.place(knots), reckoning.efforts(knots)
+        steps = np.diff(self._places)
+        swerves = np.abs(np.diff(steps / self.lengths)) ** 2
+        unaided = swerves.sum() / self.lengths.sum()
+        self._least_agility += unaided * reckoning.is_silent(knots)
+        self.agility[:, :2] = np.maximum(self.agility[:, :2], unaided)
+        self.slip[:, :2] += _FIRST_SLIP**2 * np.mean(np.abs(steps / self.lengths) ** 2)
+        self._drift = np.full((len(steps), 2), _FIRST_DRIFT**2)
+        """Of the scale, and of the heading."""
+        self._headings = np.ones(len(steps), dtype=complex)
+        self._settle()
+
+    def bridge(self, clock: Floats) -> Bridge:
+        bridge, d = super().bridge(clock), self.size
+        self._subtract_steps(weights := bridge.weights.reshape(len(clock), -1, 2 * d), bridge.gap)
+        since = self.reckoning.place(clock) - self._places[bridge.gap]
+        for row, move in (0, since), (self.dimensions, self.reckoning.velocity(clock)):
+            for gain in slice(d - 2, d), slice(-2, None):
+                weights[:, row : row + 2, gain] += _turning(move) / 2
+        return bridge
+
+    def learn(self, pairs: Floats, covariances: Floats) -> None:
+        gains = pairs[:, self.size - 2 : self.size] + pairs[:, -2:]
+        self._headings = np.exp(1j * np.angle(gains @ [1, 1j]))
+        super().learn(pairs, covariances)
+
+    def _settle(self) -> None:
+        super()._settle()
+        d, self.forms = self.size, np.pad(self.forms, ((0, 0), (0, 2), (0, 0)))
+        self._subtract_steps(self.forms, np.arange(len(self.forms)))
+        spreads = np.sqrt(self._drift * self._efforts[:, None])
+        drift = _turning(self._headings.conj()) / spreads[..., None]
+        self.forms[:, -2:, d - 2 : d], self.forms[:, -2:, -2:] = -drift, drift
+
+    def _set_levels(self, moments: Floats) -> None:
+        slips = (self.slip * self.lengths[:, None])[..., None, None] * np.diag([1.0, 0.0])
+        level = self._level(self.slip[:, 0], self._shares(moments, slips)[..., :2].sum(axis=-1))
+        self.slip[:, :2] = np.maximum(level, self._least_slip)[:, None]
+        for kind in -2, -1:
+            level = self._level(self._drift[:, kind], moments[..., kind, kind])
+            self._drift[:, kind] = np.clip(level, _LEAST_DRIFT**2, 1.0)
+        super()._set_levels(moments)
+
+    def _subtract_steps(self, forms: Floats, gap: Ints) -> None:
+        """What held for the later knot's position now holds for that less the odometry's step."""
+        d = self.size
+        taken = forms[..., d : d + 2] @ _turning(np.diff(self._places)[gap]) / 2
+        forms[..., d - 2 : d] -= taken
+        forms[..., -2:] -= taken
+
+
+def _on_axes(earlier: Floats, later: Floats, size: int) -> Floats:
+    """Spread each axis's (n, r, 2, 2) factors for two knots over their states: (n, r, 2, 2 d)."""
+    count, r = earlier.shape[:2]
+    whole = np.zeros((count, r, 2, 2 * size))
+    for axis in range(r):
+        whole[:, axis, :, axis : 2 * r : r] = earlier[:, axis]
+        whole[:, axis, :, size + axis : size + 2 * r : r] = later[:, axis]
+    return whole
+
+
+def _turning(numbers: Complex) -> Floats:
+    """Return the 2 × 2 matrices that multiply by complex numbers."""
+    return np.stack([numbers.real, -numbers.imag, numbers.imag, numbers.real], -1).reshape(-1, 2, 2)
+
+
+def _law(rounds: Floats, memory: Floats) -> tuple[Floats, Floats]:
+    """Return what carries a position and a velocity on, and the covariance of a unit of agility."""
+    lost = -np.expm1(-rounds / memory)
+    glide, series = memory * lost, 1 / 3 + lost / 4 + lost**2 / 5
+    place = memory**2 * (rounds - glide * (1 + lost / 2))
+    place = np.where(lost < 1e-3, glide**3 * series, place)
+    carry = np.stack([np.ones_like(lost), glide, 0 * lost, 1 - lost], axis=-1)
+    unit = np.stack([place, glide**2 / 2, glide**2 / 2, glide * (1 - lost / 2)], axis=-1)
+    return carry.reshape(-1, 2, 2), unit.reshape(-1, 2, 2)
+
+
+def _inverse_root(matrices: Floats) -> Floats:
+    """Return the inverse Cholesky factors of 2 × 2 matrices."""
+    root, slope = np.zeros_like(matrices), matrices[..., 0, 1] / matrices[..., 0, 0]
+    root[..., 0, 0] = matrices[..., 0, 0] ** -0.5
+    root[..., 1, 1] = (matrices[..., 1, 1] - slope * matrices[..., 0, 1]) ** -0.5
+    root[..., 1, 0] = -slope * root[..., 1, 1]
+    return root

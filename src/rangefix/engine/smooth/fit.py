@@ -1,0 +1,207 @@
+"""Fits whole paths to their readings, with the tracker's model of a reading.
+
+A knot's state is that of the course, then the target's own offset and each link's lasting error, in
+units of their standard deviations. Every term ties at most two knots in a row, so the equations are
+kept by gap: for the states at both of its ends, side by side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rangefix.arrays import Floats, Ints
+from rangefix.engine.model import faults
+from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE
+from rangefix.engine.model.radio import Radio
+from rangefix.engine.model.rows import distances_to
+from rangefix.engine.smooth.aids import Heights
+from rangefix.engine.smooth.chain import solve_chain
+from rangefix.engine.smooth.legs import Legs
+from rangefix.engine.smooth.spells import Spells
+from rangefix.engine.smooth.start import Start
+from rangefix.engine.solve.priors import WILD_DEPTH_SIGMAS
+
+_PASSES, _RECKONED_PASSES = 8, 20
+_FIRST_LEASH, _LEASH = 0.3, 0.01
+"""Shares of the tracker's precision: to follow it at first, and then to steady the steps."""
+_FOR_EVER = 1e6
+_NEVER_FADING = 0.25
+"""The share of a lasting error that the covariances do not count on averaging away. Its lifetime
+is learned from short stretches, which cannot show the slowest part."""
+
+
+class Linear(NamedTuple):
+    """Readings about the present path. Errors are signed so that an obstruction is positive."""
+
+    gap: Ints
+    columns: Ints
+    """(n, c) which entries of its gap's states a reading depends on, and `design` by how much."""
+    design: Floats
+    errors: Floats
+    white: Floats
+    total: Floats
+    lasting: Floats
+    """Each one's lasting error as it is now thought to be, in σ."""
+    distances: Floats
+    gradients: Floats
+
+
+class Fit:
+    """The paths of some legs, and how each of their readings fared."""
+
+    def __init__(self, legs: Legs, radio: Radio):
+        self.legs, self.radio, self.rows = legs, radio, legs.notes['row'].copy()
+        self.start = start = Start.of(legs, radio)
+        self.course = course = start.course
+        leg, r, d = legs.which(legs.note_clock), course.dimensions, course.size
+        self.spells = Spells(leg, self.rows['end'])
+        own_sigmas = np.maximum(np.abs(start.own_offsets), radio.own_offset)
+        self.states = np.zeros((len(course.knots), d + 2 + self.rows['link'].max()))
+        self.states[:, :r] = start.positions
+        self.states[:, d] = (start.own_offsets / (own_sigmas + 1e-30))[legs.which(course.knots)]
+        self._own_sigmas, self._size = own_sigmas[leg], self.states.shape[1]
+        self._moves = np.r_[:d, self._size : self._size + d]
+
+        # Follow the tracker, and weigh the readings against its path.
+        self._step(*self._prior(_FIRST_LEASH))
+        self.line = line = self._linearised()
+        doubts = np.einsum('ni,nij,nj->n', line.gradients, start.covariances, line.gradients)
+        self._weigh(line.errors, doubts + line.total - line.white)
+
+        # Then follow the readings, learning how the target moved and which of them were bad.
+        for _ in range((_RECKONED_PASSES if legs.reckoning else _PASSES) - 1):
+            self._pass()
+            course.learn(*self.moving())
+            self.line = self._linearised()
+        self._pass(*self._slow_errors())
+
+    def moving(self) -> tuple[Floats, Floats]:
+        """Return the course's states at both ends of each gap, and their covariances."""
+        moves = self._moves
+        return paired(self.states)[:, moves], self._covariances[:, moves[:, None], moves]
+
+    def _pass(self, *errors: Floats) -> None:
+        """Step and weigh anew. `shifts` becomes what further `errors` would do to the states."""
+        line, (variances, excesses) = self.line, self._weights
+        normal, pulls = self._prior(_LEASH)
+        if self.legs.heights and self.course.dimensions == 3:
+            self._heed_heights(self.legs.heights, normal, pulls)
+        precisions = self.legs.notes['used'] / np.maximum(variances, line.white)
+        weighted = line.design * precisions[:, None]
+        entries = line.gap[:, None] * 2 * self._size + line.columns
+        cells = entries[..., None] * 2 * self._size + line.columns[:, None]
+        normal += _summed(cells, weighted[..., None] * line.design[:, None], normal.shape)
+        own, *others = (
+            _summed(entries, weighted * urge[:, None], pulls.shape)
+            for urge in (line.errors - excesses, *errors)
+        )
+        steps = self._step(normal, pulls + own, *others)
+
+        # Leave each reading out in turn, and see what the others make of it.
+        after = line.errors - (line.design * paired(steps).take(entries)).sum(axis=1)
+        doubts = np.einsum('ni,nij,nj->n', line.design, self._covariances.take(cells), line.design)
+        kept = np.maximum(1 - doubts * precisions, 1e-6)
+        self._weigh((after - excesses) / kept + excesses, np.abs(doubts) / kept)
+
+    def _prior(self, leash: float) -> tuple[Floats, Floats]:
+        """Return the normal equations without the readings."""
+        course, size, r, d = self.course, self._size, self.course.dimensions, self.course.size
+        firsts = np.searchsorted(course.knots, self.legs.starts)[:, None]
+        normal, speeds = np.zeros((len(course.lengths), 2 * size, 2 * size)), np.arange(r, 2 * r)
+        normal[:, self._moves[:, None], self._moves] = course.forms.swapaxes(1, 2) @ course.forms
+        normal[firsts, speeds, speeds] += 1 / course.speeds[firsts[:, 0]]
+
+        share, errors = self.radio.noise.lasting_share, np.arange(d, size)
+        lifetimes = np.where(errors == d, _FOR_EVER, self.radio.noise.lifetime)
+        kept = np.exp(-course.lengths[:, None] / lifetimes) * course.joined[:, None]
+        swollen = 1 + (errors > d) * faults.swelling(self.states[:, d:] * share**0.5) / share
+        renewal = 1 / ((1 - kept**2) * np.maximum(swollen[1:], swollen[:-1]))
+        normal[:, errors, errors] = kept**2 * renewal
+        normal[:, errors, errors + size] = normal[:, errors + size, errors] = -kept * renewal
+        normal[:, errors + size, errors + size] = renewal
+        normal[0, errors, errors] += 1 / swollen[0]
+        pulls = -(normal @ paired(self.states)[..., None])[..., 0]
+
+        # These hold the states where they are, so they shorten a step but do not bias the end.
+        normal[:, :r, :r] += leash * self.start.precisions[:-1]
+        normal[firsts, speeds - r, speeds - r] += self.start.reaches[firsts] ** -2
+        normal[0, 2 * r : d, 2 * r : d] += np.eye(d - 2 * r)
+        return normal, pulls
+
+    def _heed_heights(self, heights: Heights, normal: Floats, pulls: Floats) -> None:
+        """Add each knot's measured z to the equations, unless it is stale or outvoted."""
+        knots, variances = self.course.knots[:-1], heights.variance + self.start.grains[:-1] ** 2
+        errors = heights.at(knots) - self.states[:-1, 2]
+        is_tame = errors**2 < WILD_DEPTH_SIGMAS**2 * (variances + self._covariances[:, 2, 2])
+        precisions = (is_tame & heights.are_fresh(knots)) / variances
+        normal[:, 2, 2] += precisions
+        pulls[:, 2] += precisions * errors
+
+    def _step(self, normal: Floats, *pulls: Floats) -> Floats:
+        size, both = self._size, np.stack(pulls, axis=-1)
+        own = _by_knot(normal[:, :size, :size], normal[:, size:, size:])
+        pulled = _by_knot(both[:, :size], both[:, size:])
+        solution, own, cross = solve_chain(own, normal[:, :size, size:], pulled)
+        self._covariances = np.block([[own[:-1], cross], [cross.swapaxes(1, 2), own[1:]]])
+        self.states, self.shifts = self.states + solution[..., 0], solution[..., 1:]
+        return solution[..., 0]
+
+    def _linearised(self) -> Linear:
+        radio, rows, course, clock = self.radio, self.rows, self.course, self.legs.note_clock
+        sensor, share, r = radio.sensor, radio.noise.lasting_share, course.dimensions
+        (gap, weights, spare), pairs = course.bridge(clock), paired(self.states)
+        places = (weights[:, 0] @ pairs[gap[:, None], self._moves, None])[..., 0]
+        distances = distances_to(rows, places)
+        if radio.is_rssi:  # an uncertain position keeps off the logarithm's pole
+            doubts = np.einsum('nii->n', self._covariances[:, :r, :r])[gap] / r
+            distances = np.sqrt(distances**2 + doubts)
+        slopes, variances = radio.sign * sensor.slope(distances), sensor.sigma(distances) ** 2
+        gradients = (places - rows['place']) * (slopes / distances)[:, None]
+        lasting = share * variances + slopes**2 * rows['doubt']
+
+        # The offset and the lasting error are the nearer knot's, as far as that is remembered.
+        away = np.abs(clock[:, None] - course.knots[np.c_[gap, gap + 1]])
+        kept = np.exp(-away.min(axis=1) / radio.noise.lifetime)
+        offset = course.size + self._size * away.argmin(axis=1)
+        columns = np.c_[np.tile(self._moves, (len(gap), 1)), offset, offset + 1 + rows['link']]
+        moved = np.einsum('ni,nij->nj', gradients, weights[:, 0])
+        design = np.c_[moved, self._own_sigmas, kept * np.sqrt(lasting)]
+        held = pairs[gap[:, None], columns[:, -2:]]
+        misses = rows['value'] - radio.biases(rows['end']) - sensor.expected(distances)
+        errors = radio.sign * misses - (design[:, -2:] * held).sum(axis=1)
+
+        white = (1 - share) * variances + rows['stated'] + (1 - kept**2) * lasting
+        white += (gradients**2 * spare[:, 0]).sum(axis=1)
+        total, sizes = white + kept**2 * lasting, held[:, 1] * share**0.5
+        return Linear(gap, columns, design, errors, white, total, sizes, distances, gradients)
+
+    def _weigh(self, errors: Floats, doubts: Floats) -> None:
+        line = self.line
+        weighed = self.spells.weigh(errors, doubts, line.white, line.total, self.radio.noise.shares)
+        self._weights = [part[0, 0] for part in weighed.weights]
+        self.bad, self.good = weighed.bad[0, 0], weighed.good[0, 0]
+        self.sizes = np.abs(errors) / np.sqrt(doubts + line.total)
+
+    def _slow_errors(self) -> Floats:
+        """Return (k, n) independent errors that no path can average away, by their σ."""
+        root, rows, line = self.radio.calibration_root, self.rows, self.line
+        root = root[:, root.any(axis=0)]
+        calibration = root.take(FIRST_BIAS + rows['end'], axis=0, mode='clip') + root[OFFSET]
+        calibration += line.distances[:, None] * root[SCALE]
+        by_link = rows['link'] == np.arange(rows['link'].max() + 1)[:, None]
+        return np.vstack([calibration.T, by_link * _NEVER_FADING**0.5 * line.design[:, -1]])
+
+
+def paired(states: Floats) -> Floats:
+    """Return the states at both ends of each gap, side by side."""
+    return np.concatenate([states[:-1], states[1:]], axis=1)
+
+
+def _by_knot(starting: Floats, ending: Floats) -> Floats:
+    """Add up, for each knot, the terms of the gap that starts there and of the one that ends."""
+    return np.concatenate([starting[:1], starting[1:] + ending[:-1], ending[-1:]])
+
+
+def _summed(cells: Ints, values: Floats, shape: tuple[int, ...]) -> Floats:
+    sums = np.bincount(cells.ravel(), values.ravel(), int(np.prod(shape)))
+    return np.asarray(sums, dtype=float).reshape(shape)
