@@ -72,7 +72,9 @@ def test_a_height_is_an_altitude_however_far_the_sea_curves_away(capsys):
 
 
 def test_a_rough_position_with_a_sigma_is_improved(capsys):
-    Path('known.csv').write_text('anchor,x,y,sigma (cm)\nA,0,0,\nB,60,0,0\nD,40,55,1500\n')
+    Path('known.csv').write_text(
+        'anchor,x,y,sigma (cm)\nA,0,0,\nB,60,0,0\nD,40,55,1500\nTotal,100,55,1500\n'
+    )
     assert main(['survey', 'pairs.csv', '--anchors', 'known.csv']) == 0
     rows = {row['anchor']: row for row in csv.DictReader(capsys.readouterr().out.splitlines())}
     assert list(rows['B'].values()) == ['B', '60.0', '0.0', '0.0', 'known']
@@ -80,13 +82,14 @@ def test_a_rough_position_with_a_sigma_is_improved(capsys):
     assert 0.02 < float(rows['D']['sigma']) < 0.25
 
 
-def test_odd_ids_stay_text_and_the_map_shows_the_trouble(capsys):
+def test_odd_ids_stay_text_and_the_map_shows_the_trouble(capsys, caplog):
     odd = dict(zip(['=1+1', '$a^$', '<b>', 'a, b', 'E', 'F'], PLACES.values(), strict=True))
     log = pair_log(odd | {'G': (104, 22)})
     write_log([log[(log.anchor != 'G') | np.isin(log.target, ['E', 'F'])]], 'pairs.csv')
     assert main(['survey', 'pairs.csv', '-o', 'a.csv', '--plot', 'a.svg']) == 0
     assert set(read_anchors('a.csv').ids) == {*odd, 'G'} and "\n'=1+1," in Path('a.csv').read_text()
     assert 'warning: G may be elsewhere' in capsys.readouterr().err
+    assert 'a.csv: by its survey, G may be elsewhere' in caplog.text
     picture = Path('a.svg').read_text(encoding='utf-8')
     assert 'or here' in picture and '<b>' not in picture
 

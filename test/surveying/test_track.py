@@ -50,6 +50,12 @@ def test_anchors_in_the_plane_of_the_track_have_a_weak_height():
     assert '--anchor-height' in found.advice[0]
 
 
+def test_a_circle_round_an_anchor_gives_one_range_and_is_no_wrong_clock():
+    circle = 30 * np.column_stack([np.cos(TIMES / 40), np.sin(TIMES / 40)]) + (3, 4)
+    found = survey(Measurements(TIMES, 'boat', 'A', 30.0), track=(TIMES, 'boat', circle))
+    assert found.anchors.positions[0] == pytest.approx((3, 4), abs=0.01)
+
+
 def test_the_target_may_stand_in_either_column():
     log = track_log()
     turned = Measurements(log.time, log.anchor, log.target, log.range)

@@ -69,7 +69,7 @@ def survey(
     known, sigmas = Anchors([], [], datum), {}
     if anchors:
         known = read_anchors(anchors, datum=datum, height=settings.anchor_height, dialect=reading)
-        sigmas = read_sigmas(anchors, reading)
+        sigmas = read_sigmas(anchors, known.ids, reading)
     tracks: Mapping[str, Track] = {}
     if track:
         path, origin = _placed_track(track, known, datum, settings, reading)

@@ -126,8 +126,11 @@ def is_parameter_file(path: Path | str) -> bool:
 
 def _survey(table: Table, place: PositionColumns, ids: Column) -> AnchorPositions:
     parts: list[AnchorPositions] = []
+    status = next((column for column in table.columns if column.key == 'status'), None)
     for rows in table.rows():
         names = rows.ids(ids)
+        if status and (unsure := names[np.array(rows.texts(status)) == 'ambiguous'].tolist()):
+            _LOG.warning(f'{table.name}: by its survey, {", ".join(unsure)} may be elsewhere')
         if (parts or len(names) > 1) and names[-1].casefold() in ('total', 'sum'):
             _LOG.warning(f'{table.name}: skipped the row of totals')
             rows.ignore(len(names) - 1)

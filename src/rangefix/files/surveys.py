@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from rangefix.arrays import Bools, Floats
 from rangefix.errors import InputError
 from rangefix.files.anchor_parameters import dump_parameters
 from rangefix.files.anchors import is_parameter_file, rows_with_fix
-from rangefix.files.atomic import open_output
+from rangefix.files.atomic import file_and_sheet, open_output
 from rangefix.files.ids import text_cell
 from rangefix.files.logs.names import bare_name
 from rangefix.files.tables.dialect import Dialect
@@ -68,17 +68,21 @@ def read_track(
     return Truth(times[kept], names[kept], positions[kept, :width]), place.is_geodetic
 
 
-def read_sigmas(path: Path | str, dialect: Dialect | None) -> dict[str, float]:
-    """Return the sigmas that a file of anchors gives. An empty cell gives none."""
+def read_sigmas(
+    path: Path | str, anchors: Collection[str], dialect: Dialect | None
+) -> dict[str, float]:
+    """Return the sigmas that a file gives these anchors. An empty cell gives none."""
     sigmas: dict[str, float] = {}
     if is_parameter_file(path):
         return sigmas
+    if not Path(file_and_sheet(path)[0]).is_file():
+        raise InputError(f'{path} is a pipe or a device: save the known anchors in a file')
     with open_table(path, dialect, strict=True, shape='marks') as table:
         if column := table.find('sigma'):
             ids = table.find('anchor', 'id', 'target') or table.columns[0]
             for rows in table.rows():
                 names, values = rows.ids(ids), rows.metres(column)
-                stated = rows.readable & ~np.isnan(values)
+                stated = rows.readable & ~np.isnan(values) & np.isin(names, list(anchors))
                 sigmas.update(zip(names[stated], values[stated].tolist(), strict=True))
     return sigmas
 

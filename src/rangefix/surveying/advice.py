@@ -129,7 +129,7 @@ def _against_looseness(
             f'{network.ids[gains.argmax()]}'
         )
     if network.is_free:
-        return 'the links run in nearly one line or plane. Add a node well off it'
+        return 'the links are few, or nearly in line. Add a node that hears them, off to one side'
     return 'the known anchors hold the frame loosely. Give one more, far from the others'
 
 

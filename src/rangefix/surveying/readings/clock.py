@@ -62,7 +62,7 @@ def checked_latency(all_series: Sequence[Series], applied: float) -> float:
             f'the track has no position at the time of any reading: {spans}. Are they of the same '
             'day, in the same time zone and unit?'
         )
-    if np.isfinite(misfit) and misfit > max(_LOOSE * swing, 3 * jitter):
+    if np.isfinite(misfit) and misfit > max(_LOOSE * swing, 3 * jitter) and swing > jitter:
         raise InputError(
             f'the ranges do not follow the track, at any shift of its clock: {spans}. Are they of '
             'the same run and the same target?'
