@@ -9,6 +9,7 @@ TRACK = TIMES, 'boat', LOOP
 
 def test_a_loop_places_the_anchors_and_learns_the_scale_and_offset():
     log = track_log(scale=1.04, offset=0.8)
+    log.range = log.range.copy()
     log.range[(log.anchor == 'C') & (log.time < 60)] += 3.0
     log.range[::37] = 500.0
     found = survey(log, track=TRACK)
