@@ -1,6 +1,7 @@
 """Moving anchors, odometry and depth through `locate`, from tables and from a bag."""
 
 import math
+import re
 
 import numpy as np
 import pymap3d
@@ -195,6 +196,7 @@ def test_depths_beside_altitudes_from_gnss_get_a_warning(locate, tmp_path):
     ('options', 'cause'),
     [
         (('--static',), 'leave out --static'),
+        (('--smooth', '--method', 'l1'), 'only the method robust'),
         (('-o', 'odometry.csv'), 'odometry.csv'),
         (('--depth', 'rov.csv'), "rov.csv is of 'rov', but the log has 'auv'"),
         (('--odometry', '/odom'), '/odom'),
@@ -212,3 +214,19 @@ def test_a_static_run_takes_moving_anchors_and_depths(locate, tmp_path):
     save_log(tmp_path / 'log.csv', rows)
     (fix,) = locate('log.csv', '--anchors', 'anchors.csv', '--depth', 'depth.csv', '--static').fixes
     assert numbers(fix, 'x', 'y', 'z') == pytest.approx([30, 40, -20], abs=0.05)
+
+
+def test_smoothing_gives_the_first_fix_the_heading_that_shows_later(locate):
+    outcome = locate(*TABLES, '--smooth')
+    first = outcome.fixes[0]
+    assert not locate(*TABLES).fixes[0]['yaw'] and len(outcome.fixes) == len(TIMES)
+    assert numbers(first, 'x', 'y', 'z', 'yaw') == pytest.approx([*auv_at(EPOCH), 0], abs=0.1)
+    assert 'range noise' in outcome.err
+    assert 'leave out --smooth' in locate(*TABLES[:3], '--smooth', '--static').err
+
+
+def test_a_smoothed_report_still_says_when_an_anchor_had_no_position(capsys, tmp_path):
+    scene = ('--swing', 12, '--gnss-dropout', 20, '--target-count', 1, '--duration', 70)
+    assert run(capsys, 'simulate', '-o', 'sea', *scene).code == 0
+    outcome = run(capsys, 'report', 'sea/log.csv', '--anchors', 'sea/anchors.csv', '--smooth')
+    assert re.search(r'A1 was suspect from about \S+ s to (5|60)\S* s: .*no position', outcome.err)

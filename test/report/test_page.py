@@ -3,7 +3,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from rangefix import Anchors, Localizer, Measurements, Settings
+from rangefix import Anchors, Measurements, Settings
 from rangefix.engine.stream.replay import replay
 from rangefix.files.truth import Truth
 from rangefix.report.findings import findings
@@ -13,6 +13,7 @@ from rangefix.report.outages import target_outages
 from rangefix.report.page import render_page
 from rangefix.report.timeline import anchor_lanes, target_lanes, time_ticks
 from rangefix.report.trial import Trial
+from rangefix.report.watched import WatchedLocalizer
 from rangefix.sim.recording import record
 from rangefix.sim.scenes import make_scene
 from rangefix.site import Site
@@ -22,7 +23,7 @@ IDS = ['A1', 'A2', 'A3', 'A4', 'A5', 'A6']
 
 
 def trial_of(anchors, log, truth=None, **settings):
-    localizer = Localizer(anchors, Settings(rate=1.0, **settings))
+    localizer = WatchedLocalizer(anchors, Settings(rate=1.0, **settings))
     return Trial.run(localizer, replay(localizer, [log]), Site(anchors), log, truth)
 
 

@@ -15,6 +15,7 @@ from rangefix.cli.common.options import (
     ModelOption,
     OdometryOption,
     SiteOption,
+    SmoothOption,
     StaticOption,
 )
 from rangefix.cli.common.run import run_engine
@@ -49,6 +50,7 @@ def locate(
     ] = None,
     odometry: OdometryOption = None,
     depth: DepthOption = None,
+    smooth: SmoothOption = False,
     static: StaticOption = False,
     model: ModelOption = None,
     save_model: Annotated[
@@ -73,7 +75,7 @@ def locate(
     inputs = sources.read(datum, settings.height, static)
 
     printing = output is None or str(output) == STANDARD_STREAM
-    engine, steps = run_engine(inputs, settings, first_model, static, printing)
+    engine, steps = run_engine(inputs, settings, first_model, static, smooth, printing)
     summary = RunSummary(solves_z=settings.height is None)
     write(map(summary.count, steps), inputs.site)
     if save_model:

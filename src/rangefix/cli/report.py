@@ -17,6 +17,7 @@ from rangefix.cli.common.options import (
     ModelOption,
     OdometryOption,
     SiteOption,
+    SmoothOption,
     StaticOption,
 )
 from rangefix.cli.common.run import run_engine
@@ -29,6 +30,7 @@ from rangefix.files.truth import read_truth
 from rangefix.files.unpack import display_name
 from rangefix.measurements import Measurements
 from rangefix.report.trial import Trial
+from rangefix.report.watched import WatchedLocalizer
 from rangefix.settings import Settings
 from rangefix.water import Water
 
@@ -50,6 +52,7 @@ def report(
     ] = None,
     odometry: OdometryOption = None,
     depth: DepthOption = None,
+    smooth: SmoothOption = False,
     static: StaticOption = False,
     model: ModelOption = None,
     datum: DatumOption = None,
@@ -70,7 +73,9 @@ def report(
         first_model = read_model(model) if model else None
         inputs = sources.read(datum, settings.height, static)
         known = read_truth(truth, inputs.site.still.datum, reading) if truth else None
-        engine, steps = run_engine(inputs, settings, first_model, static)
+        engine, steps = run_engine(
+            inputs, settings, first_model, static, smooth, kind=WatchedLocalizer
+        )
         readings = Measurements.concatenate(list(inputs.log))
         trial = Trial.run(engine, steps, inputs.site, readings, known)
     title = listing([display_name(Path(*path.parts[-2:])) for path in log], most=2)

@@ -1,8 +1,9 @@
 """All that a report tells of: a log, and what the engine made of it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -16,11 +17,10 @@ from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.report.schedule import Schedule, find_schedule
 from rangefix.report.suspects import Suspicion, find_suspects, misled_fixes
+from rangefix.report.watched import WatchedLocalizer
 from rangefix.score.fix_table import FixTable, natural, rows_by_id
 from rangefix.site import Site
 
-_HEALTH_EVERY_S = 2.0
-_HEALTH_LOOKS = 200
 _LEAST_PATIENCE_S = 10.0
 _TURNS_OF_PATIENCE = 5
 
@@ -53,23 +53,11 @@ class Trial:
         log: Measurements,
         truth: Truth | None = None,
     ) -> 'Trial':
-        """Take the engine's steps, and look at its health along the way."""
-        history: list[tuple[float, Health]] = []
-
-        def watched() -> Iterator[Fix]:
-            start = looked = None
-            for fixes in filter(None, steps):
-                time = fixes[0].time
-                if start is None or looked is None:
-                    start = looked = time
-                # Less often as the run goes on, so that a long one is not slowed.
-                if abs(time - looked) >= max(_HEALTH_EVERY_S, abs(time - start) / _HEALTH_LOOKS):
-                    looked = time
-                    history.append((time, _of_all(engine.health(), site)))
-                yield from fixes
-
-        fixes = FixTable.of(watched())
-        history.append((fixes.time[-1] if len(fixes) else 0.0, _of_all(engine.health(), site)))
+        """Take the engine's steps. Its health along the way is known if it was watched."""
+        fixes = FixTable.of(chain.from_iterable(steps))
+        looks = engine.history if isinstance(engine, WatchedLocalizer) else []
+        looks = [*looks, (fixes.time[-1] if len(fixes) else 0.0, engine.health())]
+        history = [(time, _of_all(health, site)) for time, health in looks]
         history.sort(key=lambda entry: entry[0])
         return cls(
             site=site, log=log, fixes=fixes, model=engine.model, history=history, truth=truth

@@ -61,6 +61,9 @@ ModelOption = Annotated[
 StaticOption = Annotated[
     bool, typer.Option('--static', help='No target moves: give one fix a target.')
 ]
+SmoothOption = Annotated[
+    bool, typer.Option('--smooth', help='Make each fix from the whole log, later readings too.')
+]
 DatumOption = Annotated[
     Datum | None,
     typer.Option(

@@ -1,13 +1,16 @@
 """Running the engine over a log."""
 
 from collections.abc import Iterator
+from itertools import chain, islice
 
 from rangefix.cli.common.console import progress
 from rangefix.cli.common.inputs import Inputs
 from rangefix.cli.common.log_checks import check_log
+from rangefix.engine.smooth.smoother import smoothed
 from rangefix.engine.static.localizer import StaticLocalizer
 from rangefix.engine.stream.localizer import Localizer
 from rangefix.engine.stream.replay import replay
+from rangefix.errors import InputError
 from rangefix.files.logs.time_order import OrderedLog
 from rangefix.fix import Fix
 from rangefix.measurements import Measurements
@@ -22,10 +25,14 @@ def run_engine(
     settings: Settings,
     model: Model | None,
     static: bool,
+    smooth: bool,
     printing: bool = False,
+    kind: type[Localizer] = Localizer,
 ) -> tuple[Localizer | StaticLocalizer, Iterator[list[Fix]]]:
     """Give the engine, and its fixes step by step. It runs as those are taken."""
     log, site = inputs.log, inputs.site
+    if static and smooth:
+        raise InputError('--static already uses the whole log: leave out --smooth')
     check_log(log, site.anchors, static)
     if static:
         solver = StaticLocalizer(site.still, settings, model)
@@ -34,8 +41,18 @@ def run_engine(
         if inputs.aids.depths:
             solver.add_depths(inputs.aids.depths)
         return solver, _solved(solver, log)
-    localizer = Localizer(site.still, settings, model)
+    localizer = kind(site.still, settings, model)
+    if smooth:
+        return localizer, _smoothed(localizer, inputs)
     return localizer, replay(localizer, _with_progress(log, printing), inputs.aids)
+
+
+def _smoothed(localizer: Localizer, inputs: Inputs) -> Iterator[list[Fix]]:
+    given = localizer.anchors, inputs.log, localizer.settings, None, inputs.aids
+    with progress('Smoothing') as advance:
+        steps = smoothed(*given, advance, localizer)
+        first = list(islice(steps, 1))  # the work is done by then
+    yield from chain(first, steps)
 
 
 def _solved(solver: StaticLocalizer, log: OrderedLog) -> Iterator[list[Fix]]:
