@@ -273,7 +273,7 @@ def real_row(data, name):
     ]
 
 
-def main(first='1000', count='100'):
+def main(first='1000', count='30'):
     if first == 'real':
         rows = [real_row(os.environ['RANGEFIX_DATA'], name) for name in REAL]
         print(markdown_table(('run', 'anchors', 'RMSE', 'RMS σ', 'worst error / σ', 'goal'), rows))
