@@ -86,6 +86,9 @@ def test_buoys_with_gnss_set_the_datum_and_one_without_a_fix_is_named(ros, compo
     ros.until(lambda: drift() and '/B5/fix: the receiver has no fix' in trial.process.output)
     assert '/B2/fix: its clock is 3,600.0 s ahead, which is corrected' in trial.process.output
 
+    assert trial.set({'anchors.ids': ['B1', 'B2', 'B3']}).successful
+    ros.until(lambda: drift().links == 3 and len(anchors[-1].anchors) == 3, 'B4 to be gone')
+
 
 def test_odometry_gives_a_heading_and_pressure_a_depth(ros, compose):
     level = {name: (*place, 0) for name, place in LAYOUT_B.items()}
@@ -129,8 +132,8 @@ def test_feeds_that_cannot_be_used_are_refused_or_named(ros, compose):
     ros.publisher('gnss', NAV_SAT_FIX).publish(compose.gnss(1001, 'A1', (54, 10, 0), 1.0))
     fix = trial.run(3, {'T': exact_ranges(LAYOUT_B, (30, 40))})['T']
     assert fix.position[:2] == pytest.approx((30, 40), abs=0.3)
-    status = trial.diagnosis('feeds', lambda status: 'gives no odometry' in status.message)
-    assert '/gnss: latitude and longitude need anchors.datum' in status.message
+    for trouble in ('gives no odometry', '/gnss: latitude and longitude need anchors.datum'):
+        trial.diagnosis('feeds', lambda status, trouble=trouble: trouble in status.message)
 
     assert trial.set({'anchors.A1.topic': '', 'targets.T.odometry_topic': ''}).successful
     ros.until(lambda: not ros.node.count_subscribers('/gnss'), 'the node to stop listening')

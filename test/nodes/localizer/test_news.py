@@ -1,6 +1,7 @@
 import logging
 
 import numpy as np
+from support.monitor import health
 from support.tables import LAYOUT_B, exact_ranges
 
 from rangefix import Anchors, Localizer, Measurements
@@ -53,3 +54,11 @@ def test_flicker_is_no_change_and_neither_is_an_absence():
         4: {'bad': ['A']},
         11: {'ok': ['A']},
     }
+
+
+def test_an_anchor_whose_reports_are_doubted_is_told_of_once(caplog):
+    news = News()
+    with caplog.at_level('INFO'):
+        for time, state in enumerate(['ok', 'suspect', 'suspect', 'ok']):
+            news.of_anchors([health('B', state, position=(1, 2), explanation='it jumped')], time)
+    assert caplog.messages == ['anchor B is suspect: it jumped', 'anchor B is no longer suspect']

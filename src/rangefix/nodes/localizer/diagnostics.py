@@ -113,7 +113,7 @@ class LocalizerDiagnostics:
 
     def _layout(self) -> Diagnosis:
         anchors, height = self._engine.anchors, self._engine.settings.height
-        if moving := {feed.owner for feed in self._feeds.sources if feed.kind == 'position'}:
+        if moving := self._feeds.moving:
             count = len(moving | set(anchors.ids))
             return Diagnosis('layout', Level.OK, f'anchors that move: {len(moving)} of {count}')
         if not len(anchors):

@@ -60,6 +60,11 @@ class Feeds:
         self._clocks, self._count = Clocks(), 0
         self._held: dict[int, Report] = {}
 
+    @property
+    def moving(self) -> set[str]:
+        """The anchors that have a topic."""
+        return {feed.owner for feed in self.sources if feed.kind == 'position'}
+
     def use(self, feeds: Sequence[Feed]) -> None:
         self.sources = {feed: self.sources.get(feed) or Source(feed) for feed in feeds}
 

@@ -22,6 +22,7 @@ class News:
         self._heard = Changes(False)
         self._corrupted = Changes(False)
         self._placed = Changes(True, _SETTLE_S)
+        self._adrift = Changes(False)
         self._silent = Changes(False, _SETTLE_S)
 
     def of_targets(self, fixes: Sequence[Fix], time: float) -> None:
@@ -44,12 +45,21 @@ class News:
             _log.info('good fixes again for %s', _named(changed[True]))
 
     def of_anchors(self, records: Sequence[AnchorHealth], time: float) -> None:
-        """The engine itself says when one turns suspect, and when it fits again."""
+        """The engine itself says when it discounts one, but not when it doubts its reports."""
         changed = self._silent.update({one.anchor: one.state == 'silent' for one in records}, time)
         if changed[True]:
             _log.warning('%s silent', _anchors_are(changed[True]))
         if changed[False]:
             _log.info('%s heard again', _anchors_are(changed[False]))
+
+        moving = {one.anchor: one for one in records if one.position and not one.apparent_position}
+        changed = self._adrift.update(
+            {name: one.state == 'suspect' for name, one in moving.items()}
+        )
+        for anchor in changed[True]:
+            _log.warning('anchor %s is suspect: %s', anchor, moving[anchor].explanation)
+        if changed[False]:
+            _log.info('%s no longer suspect', _anchors_are(changed[False]))
 
 
 def _named(names: Sequence[str]) -> str:

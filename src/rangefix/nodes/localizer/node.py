@@ -143,7 +143,13 @@ class LocalizerNode(BaseNode):
         self._pacer.latency_s = self._own.state.latency
         self._follow_use_sim_time()  # first: whoever has found the ranges has then found /clock too
         self._feeds.water = self._water.state
+        moving = self._feeds.moving
         self._feeds.use(self._configured_feeds(self._anchors.state, self._targets.state))
+        if (
+            stopped := moving - self._feeds.moving
+        ):  # the engine would keep them where they last were
+            _log.info('%s no longer reports its position: starting the tracks afresh', min(stopped))
+            self._pacer.reset(self._engine.model)
         self._inputs.find_feeds()
         self._inputs.listen_to(self._own.state.range_topics)
         self._outputs.publish_anchors()
