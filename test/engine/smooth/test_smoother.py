@@ -4,7 +4,7 @@ import pytest
 import rangefix
 from rangefix import Anchors, InputError, Localizer, Measurements, Settings
 from rangefix.aids import Aids, AnchorPositions, Depths, Odometry
-from rangefix.engine.smooth import legs
+from rangefix.engine.smooth import legs, smoother
 from rangefix.engine.smooth.smoother import smoothed
 from rangefix.engine.stream.replay import replay
 
@@ -90,6 +90,26 @@ def test_legs_join_without_a_seam(plain, monkeypatch):
     assert 0 < gaps.max() < NOISE / 3
 
 
+def test_fixes_may_be_read_off_in_parts(plain, monkeypatch):
+    monkeypatch.setattr(smoother, '_FIXES_AT_ONCE', 50)
+    fixes = rangefix.smooth(RING, heard(), SETTINGS)
+    assert np.allclose(column(fixes, 'covariance'), column(plain[1], 'covariance'))
+
+
+def test_a_spell_at_the_end_is_judged_by_the_track_that_saw_it_begin():
+    """Backwards, one of four links is obstructed from the start, and fits another place."""
+
+    def dive(times):
+        return np.column_stack([loop(times), np.full(len(times), -25.0)])
+
+    buoys = Anchors('ABCD', np.column_stack([RING.positions[:4], np.zeros(4)]))
+    log = heard(buoys, dive, TIMES[:80])
+    log.range[(log.anchor == 'B') & (log.time >= 65)] += 6
+    fixes = rangefix.smooth(buoys, log, Settings(rate=1.0, side='below'))
+    assert rmse(fixes[65:], dive) < 4 * NOISE
+    assert {fix.rejected for fix in fixes[65:]} == {('B',)}
+
+
 def test_a_gap_is_bridged_from_both_ends():
     causal, fixes = both(heard(times=np.r_[TIMES[:50], TIMES[75:]]))
     assert np.isnan(causal[73].position[0]) and fixes[73].status == 'coasting'
@@ -105,7 +125,7 @@ def test_what_was_learned_later_serves_the_first_fixes():
     assert rmse(fixes[:3]) < 0.6 < rmse(causal[:3])
 
 
-@pytest.mark.parametrize('first, last', [(40, 69), (0, 29)])
+@pytest.mark.parametrize('first, last', [(40, 69), (0, 29), (95, 119)])
 def test_a_spell_gets_its_true_start_and_end(first, last):
     log = heard()
     log.range[(log.anchor == 'B') & (first <= log.time) & (log.time <= last)] += 8

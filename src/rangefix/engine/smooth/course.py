@@ -17,7 +17,8 @@ from rangefix.engine.smooth.aids import Complex, Reckoning
 
 _REACHES = 3.0, 25.0
 """How far a level of noise looks to either side, in the degrees of freedom that readings fix."""
-_INERTIA = 0.1
+_INERTIA, _HASTE = 0.1, 1.6
+"""A level falls only slowly towards nothing, as a still target's should, so falls are hastened."""
 _LEAST_AGILITY, _LEAST_SLIP = 1e-7, 1e-8
 """In grains² and rounds."""
 _LEAST_MEMORY, _MOST_MEMORY = 10.0, 1e4
@@ -115,7 +116,8 @@ class Course:
             high = np.minimum(middles + reach, ruler[self._bounds[1]])
             found = np.interp(high, ruler, total) - np.interp(low, ruler, total)
             logs.append(np.log((np.abs(found) + _INERTIA * level) / (high - low + _INERTIA)))
-        return np.where(self.joined, np.exp(np.mean(logs, axis=0)), level)
+        ratio = np.exp(np.mean(logs, axis=0)) / level
+        return np.where(self.joined, level * np.minimum(ratio, ratio**_HASTE), level)
 
 
 class ReckonedCourse(Course):

@@ -25,9 +25,11 @@ _PASSES, _RECKONED_PASSES = 8, 20
 _FIRST_LEASH, _LEASH = 0.3, 0.01
 """Shares of the tracker's precision: to follow it at first, and then to steady the steps."""
 _FOR_EVER = 1e6
-_NEVER_FADING = 0.25
-"""The share of a lasting error that the covariances do not count on averaging away. Its lifetime
-is learned from short stretches, which cannot show the slowest part."""
+_NEVER_FADING, _HIDDEN_BIAS = 0.4, 0.04
+"""Shares of a link's lasting variance, and of its whole one, that the covariances do not count on
+averaging away. The noise is learned from short stretches, which cannot show its slowest part."""
+_CALIBRATION_MARGIN = 1.4
+"""On its σ. Once the noise is averaged away, nothing else covers a calibration that is too sure."""
 
 
 class Linear(NamedTuple):
@@ -188,8 +190,9 @@ class Fit:
         root = root[:, root.any(axis=0)]
         calibration = root.take(FIRST_BIAS + rows['end'], axis=0, mode='clip') + root[OFFSET]
         calibration += line.distances[:, None] * root[SCALE]
+        hidden = np.sqrt(_NEVER_FADING * line.design[:, -1] ** 2 + _HIDDEN_BIAS * line.total)
         by_link = rows['link'] == np.arange(rows['link'].max() + 1)[:, None]
-        return np.vstack([calibration.T, by_link * _NEVER_FADING**0.5 * line.design[:, -1]])
+        return np.vstack([_CALIBRATION_MARGIN * calibration.T, by_link * hidden])
 
 
 def paired(states: Floats) -> Floats:

@@ -20,8 +20,8 @@ from rangefix.settings import Settings
 
 _ROUNDS_A_STEP = 4.0
 _APART_SIGMAS = 3.0
-_COST_OF_DOUBT = 0.5
-"""For each reading that left a track a rival, as a log of the odds."""
+_WORTH_OF_TRUST = np.array([0.0, 0.5, 5.0])
+"""In log odds a reading: of a track with a rival, without one, and borne out by the other too."""
 
 
 def second_opinion(legs: Legs, tracker: Tracker) -> Notes:
@@ -29,28 +29,35 @@ def second_opinion(legs: Legs, tracker: Tracker) -> Notes:
     forward = legs.notes
     if legs.reckoning or legs.heights:  # they say more than the readings alone could
         return forward
-    backward = _retraced(legs, tracker)
+    backward, leg = _retraced(legs, tracker), legs.which(legs.note_clock)
     gaps = np.nan_to_num(forward['position'] - backward['position'])
     spreads = (forward['covariance'] + backward['covariance']).astype(float)
     is_apart = separations(gaps, spreads) > _APART_SIGMAS
 
+    # A track that began in a bad spell fits it well, so one must have met the other to be trusted.
+    meet = ~is_apart & forward['settled'] & backward['settled']
+    has_met = np.maximum.accumulate(np.where(meet, leg, -1)) == leg
+    will_meet = np.minimum.accumulate(np.where(meet, leg, np.inf)[::-1])[::-1] == leg
+    trust = [forward['settled'] * (1 + has_met), backward['settled'] * (1 + will_meet)]
+
     # Stay with one account for as long as they differ. Where they agree, take the surer.
-    dispute = np.cumsum(np.diff(is_apart + 2 * legs.which(legs.note_clock), prepend=0) != 0)
-    radio = tracker.school.radio
-    lead = np.bincount(dispute, _cost(forward, radio) - _cost(backward, radio))[dispute]
+    radio, dispute = tracker.school.radio, np.cumsum(np.diff(is_apart + 2 * leg, prepend=0) != 0)
+    lead = _misfit(forward, radio) - _misfit(backward, radio)
+    lead += _WORTH_OF_TRUST[trust[1]] - _WORTH_OF_TRUST[trust[0]]
     doubts = [np.einsum('nii->n', notes['covariance']) for notes in (forward, backward)]
     is_backward = np.select(
         [
             np.isnan(backward['position'][:, 0]),
             np.isnan(forward['position'][:, 0]),
             is_apart,
-            forward['settled'] != backward['settled'],
+            trust[0] != trust[1],
         ],
-        [False, True, lead > 0, backward['settled']],
+        [False, True, np.bincount(dispute, lead)[dispute] > 0, trust[1] > trust[0]],
         doubts[1] < doubts[0],
     )
     best = np.where(is_backward, backward, forward)
-    best['agility'] = np.maximum(forward['agility'], backward['agility'])
+    # Each direction notices a turn only after it.
+    best['agility'][meet] = np.maximum(forward['agility'], backward['agility'])[meet]
     return best
 
 
@@ -78,10 +85,10 @@ def _retraced(legs: Legs, original: Tracker) -> Notes:
     return notes
 
 
-def _cost(notes: Notes, radio: Radio) -> Floats:
+def _misfit(notes: Notes, radio: Radio) -> Floats:
     rows, sensor = notes['row'], radio.sensor
     distances = distances_to(rows, notes['position'])
     misses = rows['value'] - radio.biases(rows['end']) - sensor.expected(distances)
     sigmas = np.sqrt(sensor.sigma(distances) ** 2 + rows['stated'])
     errors = np.nan_to_num((radio.sign * misses - notes['own_offset']) / sigmas)
-    return _COST_OF_DOUBT * ~notes['settled'] - sensor.mixture.log_density(errors) * notes['used']
+    return -sensor.mixture.log_density(errors) * notes['used']

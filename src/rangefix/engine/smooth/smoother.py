@@ -1,5 +1,6 @@
 """Fixes that use the whole log: one causal run to learn from, and then each path fitted whole."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
@@ -7,24 +8,29 @@ import numpy as np
 
 from rangefix.aids import Aids, AnchorPositions, Depths, Odometry
 from rangefix.anchors import Anchors
+from rangefix.arrays import Ints
 from rangefix.engine.judge.score import highest
 from rangefix.engine.smooth.aids import by_target, place_anchors
 from rangefix.engine.smooth.fit import Fit
-from rangefix.engine.smooth.journal import Journal
-from rangefix.engine.smooth.legs import batched
+from rangefix.engine.smooth.journal import Entries, Journal
+from rangefix.engine.smooth.legs import Legs, batched
 from rangefix.engine.smooth.retrace import second_opinion
 from rangefix.engine.smooth.verdicts import revise
 from rangefix.engine.stream.localizer import Localizer, _checked
 from rangefix.engine.stream.replay import replay
+from rangefix.engine.stream.tracker import Tracker
 from rangefix.errors import InputError
 from rangefix.fix import Fix
 from rangefix.measurements import Measurements
 from rangefix.model import Model
 from rangefix.settings import Settings
 
+_log = logging.getLogger(__name__)
+
 Progress = Callable[[float], None]
 
 _CAUSAL_SHARE = 0.6
+_FIXES_AT_ONCE = 20_000
 
 
 def smooth(
@@ -82,13 +88,26 @@ def refit(journal: Journal, aids: Aids, progress: Progress) -> None:
         entries = journal.entries[part]
         place_anchors(notes['row'], aids.anchor_positions, tracker.school.radio.anchor_ids)
         for legs in batched(notes, entries, tracker.geometry.centre, own_aids):
-            legs.notes = second_opinion(legs, tracker)
-            old = entries[legs.fixes]
-            new = revise(old, Fit(legs, tracker.school.radio), tracker, journal)
-            old_doubt, new_doubt = (np.einsum('nii->n', e['covariance']) for e in (old, new))
-            is_better = ~(is_revised[part][legs.fixes] & (old_doubt <= new_doubt))
-            entries[legs.fixes[is_better]], is_revised[part][legs.fixes] = new[is_better], True
-            progress((done := done + len(old)) / total)
+            for chosen, new in _revisions(legs, entries, tracker, journal):
+                doubts = [np.einsum('nii->n', e['covariance']) for e in (entries[chosen], new)]
+                is_better = ~(is_revised[part][chosen] & (doubts[0] <= doubts[1]))
+                entries[chosen[is_better]], is_revised[part][chosen] = new[is_better], True
+            progress((done := done + len(legs.fixes)) / total)
+
+
+def _revisions(
+    legs: Legs, entries: Entries, tracker: Tracker, journal: Journal
+) -> Iterator[tuple[Ints, Entries]]:
+    """Yield which entries these legs revise, and how."""
+    legs.notes = second_opinion(legs, tracker)
+    try:
+        fit = Fit(legs, tracker.school.radio)
+    except np.linalg.LinAlgError:
+        _log.warning('the readings leave a path open: %d fixes stay unsmoothed', len(legs.fixes))
+        return
+    for first in range(0, len(legs.fixes), _FIXES_AT_ONCE):
+        chosen = legs.fixes[part := slice(first, first + _FIXES_AT_ONCE)]
+        yield chosen, revise(entries[chosen], legs.fix_clock[part], fit, tracker, journal)
 
 
 def _recorded(

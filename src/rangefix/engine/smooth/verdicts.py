@@ -22,15 +22,15 @@ _VAGUE = 0.15
 """Where the causal run had no fix, one this unsure beside its reach is not worth having."""
 
 
-def revise(causal: Entries, fit: Fit, tracker: Tracker, journal: Journal) -> Entries:
-    """Return the entries of the fit's legs with hindsight."""
+def revise(causal: Entries, clock: Floats, fit: Fit, tracker: Tracker, journal: Journal) -> Entries:
+    """Return the entries at these moments with hindsight."""
     legs, r, geometry = fit.legs, fit.course.dimensions, tracker.geometry
-    entries, clock = causal.copy(), legs.fix_clock
-    _place(entries, fit, geometry.centre, geometry.height or 0.0)
+    entries = causal.copy()
+    _place(entries, clock, fit, geometry.centre, geometry.height or 0.0)
     covariances = entries['covariance']
 
     # Each link's nearest reading speaks for it.
-    near, windows_away = _nearest_readings(fit, tracker.links.window_for(legs.intervals))
+    near, windows_away = _nearest_readings(clock, fit, tracker.links.window_for(legs.intervals))
     in_use = (windows_away < 0.5) & legs.notes['used'][near]
     fitting, line = in_use & (fit.good[near] > 0.5), fit.line
     entries['links'] = (windows_away < 0.5).sum(axis=1)
@@ -74,10 +74,10 @@ def revise(causal: Entries, fit: Fit, tracker: Tracker, journal: Journal) -> Ent
     return np.where(is_worth & (causal['reason'] != reasons[_SHARED]), entries, causal)
 
 
-def _place(entries: Entries, fit: Fit, centre: Floats, height: float) -> None:
+def _place(entries: Entries, clock: Floats, fit: Fit, centre: Floats, height: float) -> None:
     """Fill in the positions, the velocities and the headings, with their covariances."""
     legs, r, d = fit.legs, fit.course.dimensions, fit.course.size
-    clock, (pairs, spreads) = legs.fix_clock, fit.moving()
+    pairs, spreads = fit.moving()
     shifts = paired(fit.shifts[:, :d])
     spreads = judge.MARGIN * spreads + shifts @ shifts.swapaxes(1, 2)
     gap, weights, spare = fit.course.bridge(clock)
@@ -110,10 +110,10 @@ def _place(entries: Entries, fit: Fit, centre: Floats, height: float) -> None:
         entries['yaw'], entries['yaw_variance'] = np.where(is_known, [yaws, variances], np.nan)
 
 
-def _nearest_readings(fit: Fit, windows: Floats) -> tuple[Ints, Floats]:
+def _nearest_readings(clock: Floats, fit: Fit, windows: Floats) -> tuple[Ints, Floats]:
     """Return each link's nearest reading to each fix, and how many of its windows away that is."""
     legs, links = fit.legs, fit.rows['link']
-    heard, clock, leg = legs.note_clock, legs.fix_clock, legs.which(legs.fix_clock)[:, None]
+    heard, leg = legs.note_clock, legs.which(clock)[:, None]
     by_link = (np.flatnonzero(links == link) for link in np.unique(links))
     near = np.column_stack([own[nearest(heard[own], clock)] for own in by_link])
     away = np.abs(heard[near] - clock[:, None]) * (legs.intervals / windows)[leg]
