@@ -73,7 +73,7 @@ def _fixes(recording, peer, window):
             if len(heard) > r:
                 medians = np.array([np.median(ranges[rows[anchor[rows] == a]]) for a in heard])
                 start = _linear_fit(anchors[heard], medians)
-                yield _fix(time, target, peer(anchors[heard], medians, start, noise))
+                yield as_fix(time, target, peer(anchors[heard], medians, start, noise))
 
 
 def _ranges(recording):
@@ -94,7 +94,7 @@ def _linear_fit(anchors, ranges):
     return centre + np.linalg.lstsq(design, right, rcond=None)[0][:-1]
 
 
-def _fix(time, target, position):
+def as_fix(time, target, position):
     unknown = np.full((2, 2), np.nan)
     return Fix(
         time=float(time),

@@ -1,5 +1,5 @@
 import numpy as np
-from real_runs import RUNS, Recording
+from proving.recordings import RUNS, Recording
 
 
 def test_one_set_of_defaults_reaches_the_goals_with_honest_ellipses(real_data):

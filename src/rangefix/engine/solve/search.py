@@ -19,6 +19,7 @@ from rangefix.engine.solve.rivals import Rivals, separations
 from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.engine.solve.snapshot.solve import solve
 from rangefix.engine.solve.starts import Place, Snapshot
+from rangefix.engine.solve.tracks import Tracks
 from rangefix.engine.solve.trail import LONGEST_TRAIL, Trail
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.per_target import PerTarget
@@ -31,7 +32,6 @@ _JUMP = 7.0
 """The log odds against a track's being lost, before the readings are seen."""
 _LONG_STANDING = 8.0  # rounds
 _WORTH_A_TRACK = -10.0
-_HASTE = 8.0
 _DEPTH_ODDS = 4.0  # that a measured height is right
 _OWN_OFFSET_ODDS, _OWN_OFFSET_SIGMAS = -8.0, 20.0
 
@@ -159,19 +159,7 @@ class Search(PerTarget):
             *(() if heights is None else self._at_heights(targets, snapshot, ours, heights)),
         ]
         newcomers = [snapshot.started(chosen, place) for chosen, place in proposals if chosen.any()]
-        # Readings that are taken in turn agree on nothing if the target is faster than was thought.
-        is_staggered = np.ptp(snapshot.rows['time'], axis=1) > 0
-        is_lost = 2 * ((guides['good'] > 0.5) & live).sum(axis=1) <= live.sum(axis=1)
-        is_lost = (
-            np.where(tracked, is_lost, found.corrupted) & is_staggered & (live.sum(axis=1) > r)
-        )
-        if is_lost.any():
-            blanks, nobody = rivals.blanks(len(targets)), np.zeros_like(tracked)
-            hasty = Snapshot(rows, live, blanks, nobody, intervals, self._geometry, radio, _HASTE)
-            positions, covariances = hasty.solved().modes[0]
-            if (is_lost := is_lost & np.isfinite(positions[:, 0])).any():
-                place = Place(positions, covariances, np.full(len(targets), -3.0), radio.own_offset)
-                newcomers.append(hasty.started(is_lost, place))
+        newcomers += self._hasty_tracks(targets, snapshot, found)
         if newcomers:
             rivals.add(np.concatenate(newcomers))
 
@@ -255,6 +243,22 @@ class Search(PerTarget):
             odds = _DEPTH_ODDS + np.where(self.confirmed[targets], np.fmin(gain, 0.0), 0.0)
             is_new = self._are_elsewhere(targets, positions, covariances) & (odds > _WORTH_A_TRACK)
             yield is_new, Place(positions, covariances, odds, snapshot.radio.own_offset)
+
+    def _hasty_tracks(self, targets: Ints, snapshot: Snapshot, found: Solutions) -> list[Tracks]:
+        """Readings that are taken in turn agree on nothing if the target is faster than thought."""
+        counts, guides = snapshot.live.sum(axis=1), snapshot.guides
+        is_lost = found.corrupted & (2 * found.weights.sum(axis=1) < counts + 1)
+        is_lost &= (np.ptp(snapshot.rows['time'], axis=1) > 0) & (
+            counts > self._geometry.dimensions + 1
+        )
+        if not is_lost.any():
+            return []
+        hasty = snapshot.hastened(self._rivals.blanks(len(targets)))
+        positions, covariances = hasty.solved().modes[0]
+        odds = np.where(guides['age'] > _LONG_STANDING, _WORTH_A_TRACK, -3.0)
+        place = Place(positions, covariances, odds, snapshot.radio.own_offset)
+        is_lost &= np.isfinite(positions[:, 0])
+        return [hasty.started(is_lost, place)] if is_lost.any() else []
 
     def _are_tracked(self, targets: Ints) -> Bools:
         return (self._rivals.leaders[targets] != NOBODY) & ~self.afresh[targets]

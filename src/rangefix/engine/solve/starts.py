@@ -26,6 +26,7 @@ from rangefix.engine.solve.tracks import (
 _START_WIDENING = 16.0  # the readings behind a start are about to be used: not to count twice
 _FIRST_SPEED = 0.03
 """As a share of the distance to the anchors, in a round."""
+_HASTE = 8.0
 _UNPACED_AGILITY, _UNPACED_SPEED = 0.01, 1.0
 """In m²/s³ and m/s: to coast with until a second round shows the target's rhythm."""
 
@@ -82,6 +83,13 @@ class Snapshot:
         self.values, self.sigmas = (
             np.where(live, values, np.nan),
             np.sqrt(variances + rows['stated']),
+        )
+
+    def hastened(self, blanks: Tracks) -> 'Snapshot':
+        """Return the same readings, for targets that may be far faster than is usual."""
+        nobody = np.zeros(len(blanks), dtype=bool)
+        return Snapshot(
+            self.rows, self.live, blanks, nobody, self._intervals, self._frame, self.radio, _HASTE
         )
 
     def solved(self) -> Solutions:

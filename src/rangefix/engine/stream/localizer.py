@@ -122,7 +122,8 @@ class Localizer:
         aiding.complete(fixes, estimates.turns)
         self._inbox.latest_fixes = fixes
         self._asleep = self._rhythms.asleep(time, last_fix)
-        self._forget(self._rhythms.expired(time, self._settings.expiry, target_ids))
+        rounds = self._methods.rounds(len(target_ids))
+        self._forget(self._rhythms.expired(time, self._settings.expiry, rounds, target_ids))
         return fixes
 
     def health(self) -> Health:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.anchors import Anchors
-from rangefix.arrays import Bools
+from rangefix.arrays import Bools, Floats
 from rangefix.engine.judge.anchor_faults import AnchorFault
 from rangefix.engine.learn.school import School
 from rangefix.engine.model.geometry import Geometry
@@ -71,6 +71,13 @@ class Methods:
     def keep(self, kept: Bools) -> None:
         for method in self._by_kind.values():
             method.keep(kept)
+
+    def rounds(self, target_count: int) -> Floats:
+        """Return each target's usual time between two readings of one link, or 0 if unknown."""
+        rounds = np.zeros(target_count)
+        for links in (method.links for method in self._by_kind.values()):
+            rounds = np.maximum(rounds, links.interval * (links.intervals_seen > links.width))
+        return rounds
 
     def anchors_heard(self, time: float) -> Bools:
         heard = np.zeros(len(self._anchors), dtype=bool)

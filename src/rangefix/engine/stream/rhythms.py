@@ -57,9 +57,9 @@ class Rhythms(PerTarget):
         )
         return ((self.sleep > 0) | is_once) & (self.last_heard <= last_fix)
 
-    def expired(self, time: float, expiry: float, ids: Sequence[str]) -> Bools:
-        """Say which targets to forget. Only their rhythm is kept, should they come back."""
-        patience = _SLEEPS_TO_EXPIRE * self.sleep * isinstance(expiry, Unpinned)
+    def expired(self, time: float, expiry: float, rounds: Floats, ids: Sequence[str]) -> Bools:
+        """Say which targets to forget, given how long their `rounds` are. Their rhythm is kept."""
+        patience = _SLEEPS_TO_EXPIRE * np.maximum(self.sleep, rounds) * isinstance(expiry, Unpinned)
         gone = self.last_heard < time - np.maximum(patience, expiry)
         for row in np.flatnonzero(gone).tolist():
             self._departed[ids[row]] = self.last_heard[row], self.woke[row], self.sleep[row]
