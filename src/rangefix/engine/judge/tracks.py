@@ -29,13 +29,15 @@ from rangefix.engine.stream.readings import NOBODY
 from rangefix.fix import Status
 
 # A link is accused on strong evidence, and stays in doubt on less.
-ACCUSING_ODDS, ACCUSING_SIGMAS = 0.9, 4.0
+ACCUSING_ODDS, ACCUSING_SIGMAS = 0.97, 4.0
 DOUBTING_ODDS, _DOUBTING_SIGMAS = 0.5, 2.5
 VERDICT_WINDOWS = 2.0
 _LONGEST_COAST_WINDOWS = 3.0
 _LONGEST_COAST_S = 20.0  # at least: so long a wave or a passing hull may hide any radio
 MARGIN = 1.2
 """On the variance: no real motion is quite any mode's, which a track cannot see."""
+_LASTING_MARGIN = 0.7
+"""And no real error fades with quite one lifetime. The slower part hides in the position."""
 _READINGS_TO_TRUST = 20.0
 _ROUGHEST = 3.0
 _RIVAL_SIGMAS, _RIVAL_SHARE = 3.0, 0.05
@@ -143,8 +145,9 @@ class Judge:
         """Fill in where the targets are, and return which of `REASONS` casts doubt on each."""
         r, radio, links = self._geometry.dimensions, school.radio, self._links
         states, covariances = self.coasted(leaders, time)
-        covariances *= MARGIN + _READINGS_TO_TRUST / (school.readings + _READINGS_TO_TRUST)
-        covariances *= _roughness(leaders, in_use, radio)[:, None, None]
+        margin = MARGIN + _LASTING_MARGIN * radio.noise.lasting_share
+        margin += _READINGS_TO_TRUST / (school.readings + _READINGS_TO_TRUST)
+        covariances *= margin * _roughness(leaders, in_use, radio)[:, None, None]
         covariances += _calibration_doubt(leaders, links.ends[targets], radio)
         positions, own = states[:, :r], covariances[:, :r, :r]
 

@@ -26,7 +26,7 @@ _NOTHING = Measurements([], [], [])
 
 def on_stamp_grid(time: float) -> float:
     """Round as stamps are rounded, so that a bag's nanoseconds and a CSV's decimals agree."""
-    return float(np.round(time, _STAMP_DECIMALS))
+    return round(time * 10**_STAMP_DECIMALS) / 10**_STAMP_DECIMALS
 
 
 class Inbox:

@@ -16,6 +16,7 @@ _log = logging.getLogger(__name__)
 
 _LEAST_SIGMA_M = 1e-3
 _MOST_UNKNOWN_NAMED = 32
+_NONE = Readings(*(np.zeros(0, kind) for kind in (float, int, int, int, float, float, bool)))
 
 
 class Intake:
@@ -48,6 +49,8 @@ class Intake:
 
     def admit(self, rows: Measurements) -> Readings:
         """Return the usable rows, in the order given."""
+        if not len(rows):
+            return _NONE
         self.received += len(rows)
         value, is_possible = checked_values(rows)
         is_rssi = np.isnan(rows.range)

@@ -122,8 +122,9 @@ class Localizer:
         aiding.complete(fixes, estimates.turns)
         self._inbox.latest_fixes = fixes
         self._asleep = self._rhythms.asleep(time, last_fix)
-        rounds = self._methods.rounds(len(target_ids))
-        self._forget(self._rhythms.expired(time, self._settings.expiry, rounds, target_ids))
+        if self._rhythms.last_heard.min(initial=time) < time - (expiry := self._settings.expiry):
+            rounds = self._methods.rounds(len(target_ids))
+            self._forget(self._rhythms.expired(time, expiry, rounds, target_ids))
         return fixes
 
     def health(self) -> Health:
@@ -176,11 +177,16 @@ class Localizer:
         self._aiding.number(anchors, self._intake.target_ids)
         self._anchors = anchors
 
-    def _news(self, time: float) -> list[Fix]:
-        """Return the fixes that a log needs. Without a given rate, sleeping targets have none."""
+    def _news(self, time: float) -> tuple[list[Fix], bool]:
+        """Return the fixes that a log needs, and whether any are due before its next reading.
+
+        Unless a rate was given, sleeping targets have none.
+        """
         fixes = self.fixes(time)
-        is_pinned = not isinstance(self._settings.rate, Unpinned)
-        return fixes if is_pinned else list(compress(fixes, ~self._asleep))
+        if not isinstance(self._settings.rate, Unpinned):
+            return fixes, bool(fixes)
+        news = list(compress(fixes, ~self._asleep))
+        return news, bool(news) and not self._rhythms.sleep.all()
 
     def _turn_away(self, count: int, reason: str) -> None:
         self._intake.turn_away(count, reason)

@@ -53,7 +53,7 @@ class Methods:
     ) -> Estimates:
         target_count = len(target_ids)
         readings = self._without_target_offsets(readings, target_ids)
-        for is_rssi in set(np.unique(readings.is_rssi).tolist()) - set(self._by_kind):
+        for is_rssi in set(readings.is_rssi.tolist()) - set(self._by_kind):
             self._set_up(is_rssi)
 
         estimates = None

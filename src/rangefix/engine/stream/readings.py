@@ -32,6 +32,8 @@ class Readings:
         return len(self.time)
 
     def __getitem__(self, rows: Ints | Bools) -> 'Readings':
+        if rows.dtype == bool and np.count_nonzero(rows) == len(self):
+            return self
         return Readings(*(getattr(self, name)[rows] for name in self.__slots__))
 
     def both_ways(self) -> 'Readings':

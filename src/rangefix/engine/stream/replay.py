@@ -43,11 +43,12 @@ def replay(
         # The last tick stays open, since the next batch may add to it.
         last_tick = first_tick_from(newest, rate)
         while tick < last_tick:
-            fixes = localizer._news(tick / rate)
+            fixes, is_awake = localizer._news(tick / rate)
             if fixes:
                 yield fixes
+            if is_awake:
                 tick += 1
-            else:  # nobody is awake: skip to the next reading
+            else:  # skip to the next reading
                 following = int(np.searchsorted(rows.time, tick / rate, side='right'))
                 resume = float(rows.time[min(following, len(rows) - 1)])
                 tick = max(tick + 1, first_tick_from(resume, rate))
@@ -65,7 +66,7 @@ def _lend(localizer: Localizer, aids: Aids) -> None:
 
 
 def _fixes_if_any(localizer: Localizer, time: float) -> Iterator[list[Fix]]:
-    if fixes := localizer._news(time):
+    if fixes := localizer._news(time)[0]:
         yield fixes
 
 

@@ -39,10 +39,12 @@ class Rhythms(PerTarget):
             if before := self._departed.pop(ids[new], None):
                 self.last_heard[new], self.woke[new], self.sleep[new] = before
 
-        heard, first = np.unique(targets, return_index=True)
-        last, sleep = self.last_heard[heard], self.sleep[heard]
-        silence = times[first] - last
-        if (wakes := silence > _SHORTEST_SLEEP_S).any():
+        if not len(targets):
+            return
+        if (times - self.last_heard[targets]).max() > _SHORTEST_SLEEP_S:
+            heard, first = np.unique(targets, return_index=True)
+            last, sleep = self.last_heard[heard], self.sleep[heard]
+            wakes = (silence := times[first] - last) > _SHORTEST_SLEEP_S
             slept = wakes & (self.woke[heard] > last - _SHORTEST_SLEEP_S)
             # Lost reports make a silence longer, but never shorter.
             usual = np.minimum(silence, np.where(sleep > 0, 1.5 * sleep, np.inf))
