@@ -264,7 +264,7 @@ def _calibrated(
     weighted = (effects * worth[:, None, None]).reshape(-1, len(now)).T
     information = weighted @ felt.reshape(-1, len(now))
     pull = weighted @ pulls.ravel() + information @ now
-    priors = radio.priors(typical + abs(float(now[OFFSET])))
+    priors = radio.priors(typical)
     calibration, evidence = averaged((information + information.T) / 2, pull, *priors)
     return calibration, evidence - float(now @ pull - now @ information @ now / 2)
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from rangefix.arrays import Bools, Floats
 from rangefix.engine.judge.units import unit_hint
-from rangefix.engine.learn.lesson import Lesson, Stretches, Syllabus
+from rangefix.engine.learn.accounts import MOSTLY_GOOD, SUSPICIOUS_NOISE, best_account
+from rangefix.engine.learn.lesson import Lesson, Syllabus
 from rangefix.engine.learn.notebook import Notebook
 from rangefix.engine.learn.snapshot import learn_range_sensor, least_noise, spread_sample
-from rangefix.engine.model.calibration import OFFSET, SCALE, Calibration
+from rangefix.engine.model.calibration import OFFSET, SCALE
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Noise, Radio
 from rangefix.engine.model.rows import Rows, padded
@@ -25,11 +26,11 @@ from rangefix.settings import Settings
 _FIRST_LESSON, _LESSON_GROWTH, _LONGEST_PAUSE = 12, 1.5, 10
 """In readings; and at last in stretches."""
 _RECENT_STRETCHES = 16.0
-_ROUNDS, _FRESH_ROUNDS = 4, 10
-_MOSTLY_GOOD, _HOPELESS_SHARE = 0.8, 0.55
+_ROUNDS = 4
+_HOPELESS_SHARE = 0.55
 _SPARE_LINKS_TO_TRUST, _SPARE_LINKS_FOR_UNITS = 20, 60
-_USUAL_NOISE, _SUSPICIOUS_NOISE = 0.005, 0.03
-"""As shares of the layout's size."""
+_USUAL_NOISE = 0.005
+"""As a share of the layout's size."""
 
 
 class School:
@@ -84,7 +85,7 @@ class School:
     def radio_for(self, rows: Rows) -> Radio:
         """Return the radio for a start without snapshots, by which to guess the noise."""
         if not self.is_primed:
-            noise = Noise(variance=(_SUSPICIOUS_NOISE / 2 * np.median(rows['value'])) ** 2 + 1e-12)
+            noise = Noise(variance=(SUSPICIOUS_NOISE / 2 * np.median(rows['value'])) ** 2 + 1e-12)
             self.radio, self.is_primed = replace(self.radio, noise=noise), True
             self._syllabus = replace(self._syllabus, first=noise)
         return self.radio
@@ -122,9 +123,7 @@ class School:
         before, self.readings = self.readings, self.readings + self._unstudied
         self._unstudied, begun = 0, self.notebook.cut()
         stretches = np.concatenate([self.notebook.stretches, begun])
-        stretches['heard'] &= ~np.append(discounted, False).take(
-            stretches['rows']['end'], mode='clip'
-        )
+        stretches['heard'] &= ~np.isin(stretches['rows']['end'], np.flatnonzero(discounted))
         if stretches['heard'].sum() <= 1.5 * self._geometry.dimensions * len(stretches):
             return False
 
@@ -136,12 +135,8 @@ class School:
             self._syllabus, recency, _ROUNDS if is_young else 2
         )
         has_doubled = int(before).bit_length() < self.readings.bit_length()
-        if (has_doubled and is_young) or (lesson.good_share < _MOSTLY_GOOD and self._is_fourth()):
-            fresh = (
-                start.studied(self._syllabus, recency, _FRESH_ROUNDS)
-                for start in self._fresh_starts(lesson)
-            )
-            lesson = max(lesson, *fresh, key=lambda rival: rival.evidence)
+        if (has_doubled and is_young) or (lesson.good_share < MOSTLY_GOOD and self._is_fourth()):
+            lesson = best_account(lesson, self._syllabus, recency, self._geometry.size)
         self.radio, self.is_primed = lesson.radio, True
         self.notebook.stretches = lesson.stretches[: len(stretches) - len(begun)]
         return True
@@ -158,53 +153,10 @@ class School:
         if spare_links < _SPARE_LINKS_TO_TRUST:
             # So few links may agree by luck, or pass an outlier off as noise.
             variance = max(variance, min(30**2 * variance, (_USUAL_NOISE * typical) ** 2))
-            variance = min(variance, (_SUSPICIOUS_NOISE * typical) ** 2)
+            variance = min(variance, (SUSPICIOUS_NOISE * typical) ** 2)
         elif self._syllabus.calibrates:
             errors[[SCALE, OFFSET]] = sensor.scale - 1, sensor.offset_m
         noise = Noise(variance=max(variance, self._syllabus.least_noise**2))
         calibration = self.radio.calibration._replace(errors=errors)
         self.radio, self.is_primed = replace(self.radio, noise=noise, calibration=calibration), True
         self._syllabus = replace(self._syllabus, first=noise)
-
-    def _fresh_starts(self, lesson: Lesson) -> list[Lesson]:
-        """Return accounts that blame bad links, that trust most, and that see a vast offset."""
-        radio, noise = lesson.radio, lesson.radio.noise
-        nominal = Calibration.nominal(len(radio.anchor_ids))
-
-        blocked = lesson.obstructed
-
-        def start(
-            factor: float, lasting_share: float, stretches: Stretches, offset: float = 0.0
-        ) -> Lesson:
-            stretches = stretches.copy()
-            stretches['good'], stretches['inflation'] = ~blocked, np.where(blocked, 1e6, 1.0)
-            stretches['excess'] = stretches['swelling'] = 0.0
-            stretches['boost'] = np.maximum(stretches['boost'], 0.0) + 2
-            level = Noise(
-                variance=factor * noise.variance,
-                growth=factor * noise.growth,
-                lasting_share=lasting_share,
-            )
-            errors = nominal.errors + offset * (np.arange(len(nominal.errors)) == OFFSET)
-            return Lesson(
-                replace(radio, noise=level, calibration=nominal._replace(errors=errors)), stretches
-            )
-
-        stretches, size = lesson.stretches, self._geometry.size
-        starts = [start(1 - noise.lasting_share, 0.05, stretches)]
-        if lesson.good_share < 0.95:
-            starts.append(start(16.0, 0.5, stretches))
-        is_poor = (
-            radio.sensor.sigma(np.array(size)) > _SUSPICIOUS_NOISE * size
-            or lesson.good_share < _MOSTLY_GOOD
-        )
-        if is_poor and self._syllabus.calibrates and not radio.is_rssi:
-            centred, rows = stretches.copy(), stretches['rows'][stretches['heard']]
-            centred['path'] = 0.0
-            excess = np.median(
-                rows['value'] - np.sqrt((rows['place'] ** 2).sum(axis=1) + rows['drop_squared'])
-            )
-            starts.append(
-                start(max((0.2 * size) ** 2 / noise.variance, 1.0), 0.5, centred, float(excess))
-            )
-        return starts

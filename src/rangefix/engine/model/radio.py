@@ -107,9 +107,12 @@ class Radio:
         sigma = float(self.sensor.sigma(np.array(distance)))
         # Biases that are large beside the ranges are obstructions or misplaced anchors instead.
         bias = min(sigma, 0.02 * distance)
+        offsets = {0.1 * sigma: 0.5, 2 * bias: 0.35, 8 * bias: 0.15}
+        if (offset := abs(float(self.calibration.errors[OFFSET]))) > 3 * max(offsets):
+            offsets[offset] = 1e-5  # a vast one has been found by other means
         return (
             {0.1 * min(sigma / distance, 0.01): 0.7, 0.04: 0.3},
-            {0.1 * sigma: 0.5, 2 * bias: 0.35, 8 * bias: 0.15, 0.5 * distance: 1e-5},
+            offsets,
             {0.05 * bias: 0.35, 0.5 * bias: 0.4, 2 * bias: 0.25},
         )
 

@@ -60,7 +60,7 @@ class Links(PerTarget):
     @property
     def patience(self) -> Floats:
         """How long a target must be sound before it is cleared."""
-        return np.minimum(self.window / 2, 2 * _ROUNDS_IN_WINDOW * self.interval)
+        return np.minimum(self.window / 2, _ROUNDS_IN_WINDOW * self.interval)
 
     def grow_to(self, count: int) -> None:
         super().grow_to(count)
