@@ -43,6 +43,7 @@ def stretch_type(dimensions: int, length: int) -> np.dtype[Any]:
             ('rows', row_type(dimensions), (length,)),
             ('heard', bool, (length,)),
             ('interval', float),
+            ('worth', float),  # the same in every account, or their evidence could not be compared
             ('tracked_agility', float, (dimensions,)),
             ('boost', float),  # the log of the stretch's own agility over that
             ('path', float, (length, dimensions)),
@@ -104,7 +105,7 @@ class Lesson:
         fit = fit_span(span, radio, 2, paths, weights)
         typical = float(np.median(fit.distances[:, 0][heard]))
         precision = (fit.whitener.swapaxes(-1, -2) @ fit.whitener)[:, 0]
-        pulls, worth = fit.pulls[:, 0], _worth(stretches, radio, typical)
+        pulls, worth = fit.pulls[:, 0], stretches['worth']
         same_link = (span.renewed > 0) & heard[:, None] & heard[..., None]
         fellows, swollen = np.maximum(same_link.sum(axis=-1), 1), 1 + stretches['swelling']
         rarity = ((2 - 2 / swollen + np.log(swollen) / 2) / fellows * heard).sum(axis=1)
@@ -208,20 +209,17 @@ def _gaps(lags: Floats, stretches: Stretches, radio: Radio) -> Floats:
     return np.abs(lags[:, None] - lags[..., None]) / lifetimes[:, None, None]
 
 
-def _worth(stretches: Stretches, radio: Radio, typical: float) -> Floats:
+def worths(stretches: Stretches, noise: Noise) -> Floats:
     """Stretches of one target at about one time or place share their lasting errors."""
-    middle = stretches['heard'].sum(axis=1) // 2
-    each = np.arange(len(stretches))
-    rows, places = stretches['rows'][each, middle], stretches['path'][each, middle]
-    in_time = (
-        _gaps(rows['time'][None], stretches[:1], radio)[0]
-        * stretches['interval'][0]
-        / stretches['interval']
+    middle = np.arange(len(stretches)), stretches['heard'].sum(axis=1) // 2
+    rows, places = stretches['rows'][middle], stretches['path'][middle]
+    in_time = np.abs(rows['time'] - rows['time'][:, None]) / (
+        noise.lifetime * stretches['interval']
     )
-    in_space = ((places[:, None] - places) ** 2).sum(axis=-1) / (0.1 * typical) ** 2
+    apart = ((places[:, None] - places) ** 2).sum(axis=-1)
+    in_space = apart / (0.1 * np.median(distances_to(rows, places))) ** 2
     alike = np.exp(-np.minimum(in_time, in_space)) * (rows['target'][:, None] == rows['target'])
-    lasting = radio.noise.lasting_share
-    shared = lasting / (lasting + (1 - lasting) / 4)
+    shared = noise.lasting_share / (noise.lasting_share + (1 - noise.lasting_share) / 4)
     return 1 / (1 + shared * (alike.sum(axis=1) - 1))
 
 

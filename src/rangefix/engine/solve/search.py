@@ -154,7 +154,7 @@ class Search(PerTarget):
         ours = np.where(tracked[:, None], guides['mean'][:, :r], found.positions)
         proposals = [
             *self._other_modes(targets, snapshot, found, ours),
-            *self._own_offsets(targets, snapshot, found, ours),
+            *(() if radio.is_rssi else self._own_offsets(targets, snapshot, found, ours)),
             *(self._inverses(targets, snapshot, ours) if radio.is_rssi else ()),
             *(() if heights is None else self._at_heights(targets, snapshot, ours, heights)),
         ]
@@ -203,13 +203,14 @@ class Search(PerTarget):
         self, targets: Ints, snapshot: Snapshot, found: Solutions, ours: Floats
     ) -> _Proposals:
         """A target whose links have never agreed may have a radio that is off by itself."""
-        tracks, r = self._rivals.tracks, ours.shape[1]
+        r = ours.shape[1]
         can_tell = self._are_tracked(targets) & (snapshot.live.sum(axis=1) > r + 1)
-        self.has_fitted[targets] |= can_tell & ~found.corrupted
+        if (fits := can_tell & ~found.corrupted & ~self.has_fitted[targets]).any():
+            self.has_fitted[targets[fits]] = True
+            self._rivals.revise(targets[fits], _dismiss_offsets)
         if (odd := can_tell & ~self.has_fitted[targets]).any():
-            odd &= ~np.isin(
-                targets, tracks['target'][tracks['covariances'][:, 0, 2 * r, 2 * r] > 0]
-            )
+            tracks = self._rivals.tracks
+            odd &= ~np.isin(targets, tracks['target'][_have_offsets(tracks)])
             sigma = float(np.median(snapshot.sigmas[snapshot.live]))
             spreads = np.tile(sigma**2 * _OWN_OFFSET_SIGMAS * np.eye(r), (len(targets), 1, 1))
             odds = np.full(len(targets), _OWN_OFFSET_ODDS)
@@ -273,3 +274,13 @@ class Search(PerTarget):
             apart = separations(gaps, covariances[which] + tracks['covariance'][own, :r, :r])
             is_new[which[apart < _ELSEWHERE_SIGMAS]] = False
         return is_new
+
+
+def _have_offsets(tracks: Tracks) -> Bools:
+    own = 2 * tracks['ladder'].shape[1]
+    return tracks['covariances'][:, 0, own, own] > 0
+
+
+def _dismiss_offsets(tracks: Tracks) -> None:
+    """Drop the rivals that need an offset which their leaders do without."""
+    tracks['odds'][_have_offsets(tracks) & (tracks['odds'] < 0)] = -np.inf
