@@ -1,10 +1,11 @@
 """Deployments drawn at random, with everything varied at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from rangefix import Anchors, Measurements, Settings
+from rangefix.aids import Aids
 
 ROUNDS = 120
 LAYOUTS = ('ring', 'scattered', 'shore', 'clustered', 'two levels', 'one level', 'seabed')
@@ -32,6 +33,7 @@ class Deployment:
     """The part of each range's error that is neither calibration nor fault."""
     obstructed: np.ndarray
     wild: np.ndarray
+    aids: Aids = field(default_factory=Aids)
 
     @property
     def truth(self):

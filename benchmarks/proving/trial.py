@@ -8,6 +8,7 @@ from scipy.ndimage import maximum_filter1d
 from proving.deployments import ROUNDS, Deployment
 from proving.yardsticks import oracle, plain_fit
 from rangefix import Localizer, Model
+from rangefix.engine.stream.replay import lend
 
 SETTLED = 20
 """Rounds before scoring starts."""
@@ -29,6 +30,7 @@ class Trial:
     @classmethod
     def of(cls, deployment):
         localizer = Localizer(deployment.anchors, deployment.settings)
+        lend(localizer, deployment.aids)
         shape, r = deployment.truth.shape[:2], deployment.truth.shape[2]
         positions, covariances = np.full((*shape, r), np.nan), np.full((*shape, r, r), np.nan)
         radii, (is_ok, is_listed) = np.full(shape, np.nan), np.zeros((2, *shape), dtype=bool)
@@ -77,6 +79,8 @@ class Trial:
     def _plain_errors(self):
         """For the first target alone, since scipy is slow."""
         deployment = self.deployment
+        if deployment.aids.anchor_positions:
+            return np.full(ROUNDS, np.nan)
         rounds, ends = np.nonzero(np.isfinite(deployment.ranges[:, 0]))
         fits = plain_fit(
             deployment.anchors.positions,
@@ -100,6 +104,7 @@ def summary(tallies):
     def share(part, whole):
         return column(part).sum() / column(whole).sum()
 
+    plain = column('over plain')[np.isfinite(column('over plain'))]
     return {
         '`ok` fixes beyond 5σ': share('beyond 5σ', 'ok'),
         '`ok` fixes beyond their protection radius': share('beyond protection', 'ok'),
@@ -108,7 +113,7 @@ def summary(tallies):
         'fixes of sound nodes that are listed': share('sound listed', 'sound'),
         "runs with over 3 times the oracle's RMSE": np.mean(~(column('over oracle') <= 3)),
         "median RMSE over the oracle's": np.nanmedian(column('over oracle')),
-        "median RMSE over the plain fit's": np.nanmedian(column('over plain')),
+        "median RMSE over the plain fit's": np.median(plain) if len(plain) else np.nan,
     }
 
 

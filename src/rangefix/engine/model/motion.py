@@ -31,6 +31,8 @@ _ROUNDS_TO_NARROW = 5.0
 _ENTRY_STILL, _ENTRY_DARTING = 0.1, 0.03
 _MODE_MEMORIES = 5.0
 """How long a mode lasts, in units of the time over which the track averages its readings."""
+_ERRATIC = 0.6
+"""The share of its squared speed that a target must change in a round, to be braked by half."""
 _SLIDE, _LEAP = 0.35, 0.5
 
 
@@ -80,6 +82,16 @@ def slid(ladders: Floats, weights: Floats, ages: Floats, rounds: Floats, units: 
     pull += (_LEAP * np.minimum(rounds, 1.0) * weights[:, DARTING] ** 2)[:, None]
     least = np.log(_LEAST_AGILITY * units)[:, None]
     return np.maximum(ladders + _rung(ages)[:, None] * pull, least)
+
+
+def braking(ladders: Floats, energies: Floats, intervals: Floats) -> Floats:
+    """Return the rate at which (n, r) velocities are forgotten, given their usual squares.
+
+    A target whose speed stays in bounds, yet changes much in a round, does not keep its course.
+    """
+    rates = np.exp(ladders) / (energies + 1e-30)
+    in_round = rates * intervals[:, None]
+    return np.minimum(rates * in_round / (_ERRATIC + in_round), 2 / intervals[:, None])
 
 
 def wander(first: Floats, second: Floats) -> Floats:

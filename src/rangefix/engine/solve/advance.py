@@ -66,6 +66,7 @@ def advance(
     agilities = motion.agilities(tracks['ladder'], tracks['age'], units)
     most = (_FURTHEST_STRAY * tracks['reach']) ** 2 / ((rounds + 1) * intervals) ** 3
     agilities = np.minimum(agilities, most[:, None, None])
+    _brake(tracks, rounds * intervals)
     if radio.is_rssi:
         draw_home(tracks, np.full_like(rounds, np.inf) if is_start else rounds, intervals)
     span, leg = _span(tracks, rows, used, agilities, chances, intervals, radio)
@@ -87,6 +88,7 @@ def advance(
     _record_links(tracks, fit, leg.own_link & heard[..., None])
     tracks['ladder'] = motion.slid(tracks['ladder'], weights, tracks['age'], rounds, units)
     tracks['agility'] = blended(0.8 * weights + 0.2 * chances, agilities)
+    _follow_energy(tracks, rounds, intervals, is_start)
     tracks['time'] += leg.seconds
     tracks['odometer'] += leg.steering[:, :2, :1].sum(axis=-1)
     tracks['age'] += np.minimum(rounds, 1.0)
@@ -108,6 +110,25 @@ def _switch_modes(tracks: Tracks, rounds: Floats, units: Floats) -> Floats:
     speed, still = slice(r, 2 * r), motion.STILL
     means[:, still, speed] = covariances[:, still, speed] = covariances[:, still, :, speed] = 0.0
     return chances
+
+
+def _brake(tracks: Tracks, seconds: Floats) -> None:
+    r = tracks['ladder'].shape[1]
+    speed, kept = slice(r, 2 * r), np.exp(-tracks['braking'] * seconds[:, None])[:, None]
+    tracks['means'][..., speed] *= kept
+    tracks['covariances'][..., speed] *= kept[..., None, :]
+    tracks['covariances'][..., speed, :] *= kept[..., None]
+
+
+def _follow_energy(tracks: Tracks, rounds: Floats, intervals: Floats, is_start: bool) -> None:
+    r = tracks['ladder'].shape[1]
+    squares = (
+        tracks['mean'][:, r : 2 * r] ** 2 + np.einsum('nii->ni', tracks['covariance'])[:, r : 2 * r]
+    )
+    squares[:, :2] = squares[:, :2].mean(axis=1, keepdims=True)
+    share = 1.0 if is_start else (rounds / (rounds + np.minimum(tracks['age'] + 1, 20.0)))[:, None]
+    tracks['energy'] += share * (squares - tracks['energy'])
+    tracks['braking'] = motion.braking(tracks['ladder'], tracks['energy'], intervals)
 
 
 def _span(

@@ -51,6 +51,8 @@ def track_type(dimensions: int, links: int, has_turn: bool) -> np.dtype[Any]:
             ('drift', float),  # the variance that its turn gains for each metre
             ('ladder', float, (dimensions,)),
             ('agility', float, (dimensions,)),  # to coast with
+            ('energy', float, (dimensions,)),  # the usual square of its velocity
+            ('braking', float, (dimensions,)),
             ('weights', float, (modes,)),
             ('means', float, (modes, size)),
             ('covariances', float, (modes, size, size)),
@@ -154,8 +156,10 @@ def coasted(
     """
     r, size = tracks['ladder'].shape[1], first_error(tracks)
     seconds = np.maximum(times - tracks['time'], 0.0)
+    means, slowing = tracks['mean'][:, :size].copy(), tracks['braking'] * seconds[:, None] + 1e-12
+    means[:, r : 2 * r] *= -np.expm1(-slowing) / slowing
     means, covariances = motion.carried(
-        tracks['mean'][:, :size], tracks['covariance'][:, :size, :size], seconds, tracks['agility']
+        means, tracks['covariance'][:, :size, :size], seconds, tracks['agility']
     )
     if odometers is not None and rates is not None and is_steered(tracks):
         turn, steps = turn_of(tracks), odometers - tracks['odometer']

@@ -38,7 +38,7 @@ def replay(
         localizer.add(rows)
         newest = max(newest, float(rows.time.max()))
         if tick is None:
-            _lend(localizer, aids or Aids())
+            lend(localizer, aids or Aids())
             tick = first_tick_from(start, rate)
         # The last tick stays open, since the next batch may add to it.
         last_tick = first_tick_from(newest, rate)
@@ -56,7 +56,7 @@ def replay(
         yield from _fixes_if_any(localizer, tick / rate)
 
 
-def _lend(localizer: Localizer, aids: Aids) -> None:
+def lend(localizer: Localizer, aids: Aids) -> None:
     if aids.anchor_positions:
         localizer.add_anchor_positions(aids.anchor_positions)
     if aids.odometry:

@@ -15,6 +15,7 @@ from rangefix.engine.model.rows import Rows
 from rangefix.engine.model.trace import Trace
 from rangefix.engine.stream.aids.mooring import Mooring
 from rangefix.engine.stream.aids.odometer import Odometer
+from rangefix.engine.stream.aids.sounder import Sounder
 from rangefix.engine.stream.clocks.link import SLOWEST_LINK_S
 from rangefix.fix import Fix, Status
 from rangefix.limits import MAX_ANCHORS, MAX_ID_LENGTH, MAX_METRES
@@ -95,10 +96,8 @@ class Aiding:
     def number(self, anchors: Anchors, target_ids: Sequence[str]) -> None:
         movers, odometers, depths = self._by_id.values()
         self.moorings = _numbered(movers, anchors.ids)
-        self.odometers, self.depths = (
-            _numbered(odometers, target_ids),
-            _numbered(depths, target_ids),
-        )
+        self.odometers = _numbered(odometers, target_ids)
+        self.depths = {n: sounder.trace for n, sounder in _numbered(depths, target_ids).items()}
         if self.depths:
             self._levels = anchors.positions[:, 2:].sum(axis=1)
 
@@ -110,15 +109,16 @@ class Aiding:
         for mooring, own in _groups(self.moorings, rows['end']):
             places, stated, unseen = mooring.trace.at(rows['time'][own])
             rows['place'][own], levels[own] = places[:, :r] - geometry.centre, places[:, 2]
-            rows['doubt'][own] = stated + unseen + mooring.doubt
-            rows['stated'][own] += unseen + mooring.doubt
+            # Its errors may last or not, so they count as both.
+            rows['doubt'][own] = stated / 2 + unseen + mooring.doubt
+            rows['stated'][own] += stated / 2 + unseen + mooring.doubt
             if geometry.height is not None:
                 rows['drop_squared'][own] = (places[:, 2] - geometry.height) ** 2
         for odometer, own in _groups(self.odometers, rows['target']):
             rows['odometer'][own] = odometer.at(rows['time'][own])
         for depth, own in _groups(self.depths if r == 2 else {}, rows['target']):
-            heights, variances = steady_heights(depth, rows['time'][own])
-            rows['drop_squared'][own] = drops = np.nan_to_num(levels[own] - heights) ** 2
+            heights, _, variances = depth.at(rows['time'][own])
+            rows['drop_squared'][own] = drops = np.nan_to_num(levels[own] - heights[:, 0]) ** 2
             rows['stated'][own] += (
                 variances * drops / np.maximum(rows['value'][own] ** 2, drops + 1e-9)
             )
@@ -160,7 +160,7 @@ class Aiding:
         for target, depth in self.depths.items():
             fix = fixes[target]
             if len(fix.covariance) == 2 and fix.status != Status.NO_FIX:
-                fix.position[2] = steady_heights(depth, np.array([fix.time]))[0][0]
+                fix.position[2] = depth.at(np.array([fix.time])).values[0, 0]
 
     def _due(self, kind: type, time: float) -> Iterator[tuple[str, Any]]:
         """Remove the rows up to `time`, and yield them by id."""
@@ -187,8 +187,9 @@ class Aiding:
             for pose in zip(rows.time.tolist(), points.tolist(), rows.yaw.tolist(), strict=True):
                 (known.get(name) or known.setdefault(name, Odometer(*pose))).add(*pose)
         elif kind is Depths:
-            trace = Trace(rows.time, rows.z[:, None], np.zeros(len(rows)))
-            known[name] = known[name].extended(trace, needed_from) if name in known else trace
+            if name not in known:
+                known[name] = Sounder(rows.time[0], rows.z[0])
+            known[name].add(rows.time, rows.z, needed_from)
         else:
             self._has_z |= bool(np.isfinite(rows.position[:, 2:]).any())
             places = np.nan_to_num(np.pad(rows.position, ((0, 0), (0, 1)))[:, :3])
@@ -202,16 +203,6 @@ class Aiding:
         if message not in self._warned:
             self._warned.add(message)
             _log.warning(message)
-
-
-def steady_heights(depth: Trace, times: Floats) -> tuple[Floats, Floats]:
-    """Return heights that no reading can check, and variances. A lone wild one is outvoted."""
-    gap = depth.gap if len(depth.times) > 1 else 0.0
-    heights, _, unseen = depth.at(times)
-    earlier = [depth.at(np.minimum(times, depth.times[-1]) - n * gap).values for n in range(1, 5)]
-    usual = np.median([heights, *earlier], axis=0)
-    is_wild = np.abs(heights - usual) > 5 * (np.abs(depth.rate) * gap + depth.miss**0.5)
-    return np.where(is_wild, usual, heights)[:, 0], unseen
 
 
 def _numbered(by_id: dict[str, Any], ids: Sequence[str]) -> dict[int, Any]:

@@ -24,7 +24,7 @@ class Odometer:
     def __init__(self, time: float, point: complex, yaw: float):
         self.time, self.pose = time, (point, yaw)
         """The latest, as it was reported."""
-        self.is_running = False
+        self.is_running = self._was_reset = False
         self.jolt = 0j
         """The velocity that the path has gained by the odometry's starting or stopping."""
         self.lurch = 0j
@@ -49,7 +49,9 @@ class Odometer:
         if (gap := time - self.time) <= 0:
             return
         step = (point - self.pose[0]) * self._turn
-        if self._is_reset(step, point, gap):
+        # Two in a row are a vehicle that sets off.
+        self._was_reset = self._is_reset(step, point, gap) and not self._was_reset
+        if self._was_reset:
             self._turn *= cmath.rect(1, self.pose[1] - yaw)
             step = self._velocity * gap
         else:
