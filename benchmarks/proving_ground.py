@@ -1,6 +1,6 @@
 """The tracker on random deployments, beside a plain fit and an oracle.
 
-    python benchmarks/proving_ground.py [--seeds 1000 1200] [--kinds white ...] [--picture worst.png]
+    python benchmarks/proving_ground.py [--seeds 1000 1200] [--kinds white ...] [--picture FILE]
 
 The method was designed on seeds below 100.
 """

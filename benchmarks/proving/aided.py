@@ -18,7 +18,7 @@ def with_aid(deployment, aid, seed):
 
 
 def _swinging(deployment, rng):
-    """Each swings by 4% of the layout, with GNSS as good as the ranges. One drops out; one jumps."""
+    """Each swings by 4% of the layout, with GNSS like the ranges. One drops out; one jumps."""
     home, ids = deployment.anchors.positions, np.array(deployment.anchors.ids, dtype=object)
     size, phases = np.ptp(home, axis=0).max(), rng.uniform(0, 7, home.shape)
     pace = rng.uniform(0.03, 0.15, home.shape) / deployment.period

@@ -229,6 +229,8 @@ class Judge:
             return
 
         accused = doubted & (bad > ACCUSING_ODDS) & (excess > ACCUSING_SIGMAS)
+        # A lone link cannot be told from a track that has not yet found its place.
+        accused &= ((judged.sum(axis=1) > 1) | self._search.confirmed[targets])[:, None]
         # One bad link between two nodes does not say which of them is at fault.
         blame = np.where(links.ends[targets] < links.anchor_count, 1.0, 0.5)
         estimates.accused[targets] = ((accused | stuck) * blame).sum(axis=1) >= 1

@@ -17,7 +17,7 @@ from rangefix.engine.model import faults
 from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE, Calibration, averaged
 from rangefix.engine.model.motion import wander
 from rangefix.engine.model.radio import Noise, Radio
-from rangefix.engine.model.rows import distances_to, row_type, steered
+from rangefix.engine.model.rows import Rows, distances_to, row_type, steered
 from rangefix.engine.solve.span import Fit, Span, fit_span
 
 Stretches = NDArray[Any]
@@ -32,6 +32,7 @@ _SHARES_WEIGHT = 40.0
 _WIDEST_PRIOR_SIGMAS = 1e3
 _MOST_LASTING = 0.03
 """As a share of the distance. Beyond it, ranges err only one way, and are obstructed."""
+_SWING = 0.15  # of the distance
 _SETTLED = 0.15
 _FAR_TOO_LONG, _MINORITY = 8.0, 0.36
 
@@ -235,7 +236,7 @@ def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
     effects = 1.0 * (rows['end'][..., None] + FIRST_BIAS == entries)
     effects[..., OFFSET] = 1.0
     # From each point of the path to the far ends of all the stretch's readings.
-    offsets = paths[:, :, None] - rows['place'][:, None]
+    offsets = paths[:, :, None] - _steadied(rows, fit.distances.mean())[:, None]
     distances = np.sqrt((offsets**2).sum(axis=-1) + rows['drop_squared'][:, None] + 1e-18)
     slopes = radio.sensor.slope(distances)
     gradients = offsets * (slopes / distances)[..., None]
@@ -252,6 +253,19 @@ def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
     effects[..., SCALE] = np.einsum('nii->ni', distances)
     effects -= np.einsum('nmmi,nmik->nmk', gradients, shifts)
     return radio.sign * effects * span.heard[..., None], shifts
+
+
+def _steadied(rows: Rows, reach: float) -> Floats:
+    """Return the far ends' places, with each that merely swings about at the middle of its swing.
+
+    Noise in a reported place changes the distance but not the reading, which looks like a scale.
+    """
+    ends, places = np.unique(rows['end'], return_inverse=True)[1].ravel(), rows['place']
+    counts, flat = np.bincount(ends), places.reshape(len(ends), -1)
+    middles = np.column_stack([np.bincount(ends, axis) / counts for axis in flat.T])[ends]
+    spreads = np.bincount(ends, ((flat - middles) ** 2).sum(axis=1)) / counts
+    is_swinging = spreads[ends, None] < (_SWING * reach) ** 2
+    return np.where(is_swinging, middles, flat).reshape(places.shape)
 
 
 def _calibrated(

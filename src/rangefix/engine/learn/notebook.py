@@ -39,13 +39,23 @@ class Notebook:
         stride = -(-target_count // _MOST_PUPILS)
         return targets % stride == self._turn % stride
 
-    def record(self, rows: Rows, used: Bools, leaders: Tracks, intervals: Floats) -> Floats:
-        """Note the `used` of (n, M) readings, and return how well each fits its track."""
+    def record(
+        self, rows: Rows, used: Bools, leaders: Tracks, intervals: Floats, sounded: Bools
+    ) -> Floats:
+        """Note the `used` of (n, M) readings, and return how well each fits its track.
+
+        Where a target's depth is `sounded`, its readings are noted as taken at a known height.
+        """
         notes = np.empty(rows.shape, _note_type(self._dimensions))
         notes['row'], notes['place'] = rows, places_at(leaders, rows)
         notes['track'], notes['interval'] = leaders['serial'][:, None], intervals[:, None]
         notes['good'] = leaders['good'][np.arange(len(rows))[:, None], rows['link']]
         notes['agility'] = np.exp(leaders['ladder'])[:, None]
+        if sounded.any():
+            own, places = notes['row'], notes['place']
+            own['drop_squared'][sounded] = (own['place'] - places)[sounded, :, 2] ** 2
+            own['place'][sounded, :, 2] = places[sounded, :, 2] = 0.0
+            notes['track'][sounded] = ~notes['track'][sounded]
         self._notes.append(notes := notes[used])
         return notes['good']
 

@@ -103,11 +103,13 @@ class School:
             noise = Noise(variance=variance, growth=(3 * noise.growth + sensor.noise_per_m**2) / 4)
             self.radio = replace(self.radio, noise=noise)
 
-    def record(self, rows: Rows, used: Bools, leaders: Tracks, intervals: Floats) -> None:
+    def record(
+        self, rows: Rows, used: Bools, leaders: Tracks, intervals: Floats, sounded: Bools
+    ) -> None:
         """Note the (n, M) readings of some pupils, with what their tracks make of them."""
         if not self.radio.is_rssi:
             rows['value'] -= leaders['mean'][:, 2 * self._geometry.dimensions, None]
-        good = self.notebook.record(rows, used, leaders, intervals)
+        good = self.notebook.record(rows, used, leaders, intervals, sounded)
         self._unstudied += len(good)
         self._good_share += (float(good.sum()) - len(good) * self._good_share) / (len(good) + 30)
 

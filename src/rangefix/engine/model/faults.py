@@ -71,6 +71,8 @@ def weigh(
     gains = kinds[:3] / spreads
     least = _LEAST_TRUST / spreads[0]
     gain = gains.sum(axis=0) + least
+    # Capped by the error, so that an exact reading is taken as it is.
+    means = np.minimum(means, np.maximum(errors, 0.0) + np.sqrt(doubts) * (_MEANS > 1))
     excesses = ((gains * means).sum(axis=0) + least * errors) / gain
     # An obstruction that lasts is one surprise, however often it is read.
     foreseen = bad * (kinds[2] + kinds[3]) * np.exp(-0.5 - _COST_OF_STAYING_BAD)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rangefix.arrays import Floats
+from rangefix.arrays import Bools, Floats
 from rangefix.engine.model import motion
 from rangefix.engine.model.rows import steered
 from rangefix.engine.solve.tracks import Tracks, blend, blended, turn_of
@@ -105,6 +105,12 @@ def with_height(means: Floats, covariances: Floats, heights: Floats, variances: 
     covariances -= gains[..., None] * covariances[..., None, 2, :]
     densities = -(errors**2 / spreads + np.log(spreads / np.nan_to_num(variances, nan=1.0))) / 2
     return np.maximum(densities, -(WILD_DEPTH_SIGMAS**2) / 2)
+
+
+def follows(tracks: Tracks, heights: Floats) -> Bools:
+    """Say which tracks are at their measured heights."""
+    spreads = tracks['covariance'][:, 2, 2] + tracks['grain'] ** 2
+    return (heights - tracks['mean'][:, 2]) ** 2 < WILD_DEPTH_SIGMAS**2 * spreads
 
 
 def heed_heights(tracks: Tracks, heights: Floats, variances: Floats) -> None:

@@ -14,7 +14,7 @@ from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows
 from rangefix.engine.solve.mirror import Sides
-from rangefix.engine.solve.priors import WILD_DEPTH_SIGMAS
+from rangefix.engine.solve.priors import follows
 from rangefix.engine.solve.rivals import Rivals, separations
 from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.engine.solve.snapshot.solve import solve
@@ -120,10 +120,7 @@ class Search(PerTarget):
         is_vague = tracks['foreseen_variance'][leaders] > (0.15 * tracks['reach'][leaders]) ** 2
         in_trouble = is_vague | (2 * unfit > fitting)
         if heights is not None:
-            spreads = tracks['covariance'][leaders, 2, 2] + tracks['grain'][leaders] ** 2
-            in_trouble |= (
-                heights - tracks['mean'][leaders, 2]
-            ) ** 2 > WILD_DEPTH_SIGMAS**2 * spreads
+            in_trouble |= np.isfinite(heights) & ~follows(tracks[leaders], heights)
         in_doubt = (unfit > 0) | ~self.confirmed[targets]
         rounds = _ROUNDS_BETWEEN[np.where(in_trouble, 2, in_doubt)]
         # In step with other targets, since many cost little more than one.

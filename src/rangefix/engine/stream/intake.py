@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import compress, repeat
 
 import numpy as np
@@ -47,8 +47,8 @@ class Intake:
         self.received += count
         self._count_dropped(count, reason)
 
-    def admit(self, rows: Measurements) -> Readings:
-        """Return the usable rows, in the order given."""
+    def admit(self, rows: Measurements, awaited: Callable[[], set[str]] = set) -> Readings:
+        """Return the usable rows, in the order given. `awaited` anchors have no position yet."""
         if not len(rows):
             return _NONE
         self.received += len(rows)
@@ -69,6 +69,12 @@ class Intake:
         if others.any():
             neighbour[others] = _look_up(self._targets, rows.anchor[others])
             unknown = others & (neighbour == NOBODY)
+            if unknown.any() and (later := awaited()):
+                is_early = unknown & np.isin(rows.anchor.astype(str), list(later))
+                usable, unknown = (
+                    self._require(~is_early, 'anchor not yet placed', usable),
+                    unknown & ~is_early,
+                )
             self._name_unknown(rows.anchor[unknown])
             usable = self._require(~unknown, 'unknown anchor', usable)
             usable = self._require(neighbour != target, 'link to itself', usable)

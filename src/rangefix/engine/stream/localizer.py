@@ -99,7 +99,7 @@ class Localizer:
         aiding = self._aiding
         if aiding.advance(time, self._anchors):
             self._use(aiding.with_movers(self._given))
-        readings = self._intake.admit(self._inbox.take(time))
+        readings = self._intake.admit(self._inbox.take(time), aiding.awaited)
         self._traffic.record(readings, time)
 
         target_ids = self._intake.target_ids
@@ -168,6 +168,11 @@ class Localizer:
         self._methods = self._methods.continued(self._anchors, _checked(settings, Settings))
         self._intake.max_targets = settings.max_targets
         self._settings = settings
+
+    def _forget_anchor(self, anchor: str) -> None:
+        """Drop the positions that an anchor has reported, and it too unless it is in `anchors`."""
+        self._aiding.forget_anchor(anchor)
+        self.anchors = self._given
 
     def _use(self, anchors: Anchors) -> None:
         if anchors.ids != self._anchors.ids:

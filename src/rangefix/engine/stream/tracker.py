@@ -14,7 +14,7 @@ from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows, as_rows, distances_to, padded, runs, to_anchors
-from rangefix.engine.solve.priors import heed_heights, shake
+from rangefix.engine.solve.priors import follows, heed_heights, shake
 from rangefix.engine.solve.rivals import Rivals
 from rangefix.engine.solve.search import Search
 from rangefix.engine.solve.tracks import forget_link, is_steered, places_at, recalibrate
@@ -133,8 +133,8 @@ class Tracker:
             )
         if not is_roving.all():
             at_once = ~is_roving
-            heights = None if heights is None else heights[at_once]
-            self.search.attend(targets[at_once], live[at_once], heights, school.prime)
+            measured = None if heights is None else heights[at_once]
+            self.search.attend(targets[at_once], live[at_once], measured, school.prime)
         if self.witness:
             self.witness(rows, heard, used)
 
@@ -142,7 +142,13 @@ class Tracker:
         pupils = school.notebook.are_pupils(targets, len(links))
         pupils &= (rivals.leaders[targets] != NOBODY) & ~links.habits.shared[targets]
         if self.learns and pupils.any():
-            school.record(rows[pupils], used[pupils], rivals.of(targets[pupils]), intervals[pupils])
+            leaders = rivals.of(targets[pupils])
+            sounded = (
+                np.zeros(len(leaders), dtype=bool)
+                if heights is None
+                else follows(leaders, heights[pupils])
+            )
+            school.record(rows[pupils], used[pupils], leaders, intervals[pupils], sounded)
             before = school.radio
             if school.study(self.watch.discounted):
                 self._follow_lesson(before, school.radio)

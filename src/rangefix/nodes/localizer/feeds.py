@@ -66,6 +66,9 @@ class Feeds:
         return {feed.owner for feed in self.sources if feed.kind == 'position'}
 
     def use(self, feeds: Sequence[Feed]) -> None:
+        for gone in self.sources.keys() - set(feeds):
+            if gone.kind == 'position':
+                self._engine._forget_anchor(gone.owner)
         self.sources = {feed: self.sources.get(feed) or Source(feed) for feed in feeds}
 
     def read(self, source: Source, message: Any) -> Report | None:

@@ -25,6 +25,7 @@ _log = logging.getLogger(__name__)
 _MOST_STRANGERS = 10_000
 """Targets with aids, beyond those that have been heard."""
 _MOST_WAITING = 5_000_000
+_AWAITED_ROWS = 10_000
 _GAPS_TO_EXPIRE = 5.0
 KNOWN_HEADING = 0.35  # rad
 
@@ -92,6 +93,14 @@ class Aiding:
         axes = given.positions.shape[1] if len(given) else 2 + self._has_z
         places = np.vstack([given.positions.reshape(-1, axes), places[:, :axes]])
         return Anchors([*given.ids, *names], places, given.datum)
+
+    def forget_anchor(self, anchor: str) -> None:
+        self._by_id[AnchorPositions].pop(anchor, None)
+
+    def awaited(self) -> set[str]:
+        """Return the anchors that have positions still to come."""
+        waiting = self._waiting.get(AnchorPositions)
+        return set(map(str, waiting.anchor[:_AWAITED_ROWS])) if waiting else set()
 
     def number(self, anchors: Anchors, target_ids: Sequence[str]) -> None:
         movers, odometers, depths = self._by_id.values()
@@ -192,7 +201,11 @@ class Aiding:
             known[name].add(rows.time, rows.z, needed_from)
         else:
             self._has_z |= bool(np.isfinite(rows.position[:, 2:]).any())
-            places = np.nan_to_num(np.pad(rows.position, ((0, 0), (0, 1)))[:, :3])
+            places = np.column_stack([rows.position, np.full(len(rows), np.nan)])[:, :3]
+            heights = np.append(
+                known[name].trace.values[-1, 2] if name in known else np.nan, places[:, 2]
+            )
+            places[:, 2] = _held(heights)[1:]
             trace = Trace(rows.time, places, np.clip(rows.sigma, 0.0, MAX_METRES))
             if name in known:
                 known[name].add(trace, needed_from)
@@ -203,6 +216,13 @@ class Aiding:
         if message not in self._warned:
             self._warned.add(message)
             _log.warning(message)
+
+
+def _held(heights: Floats) -> Floats:
+    """Fill each gap with the last height before it, or else the first, or else 0."""
+    is_known = np.isfinite(heights)
+    latest = np.maximum.accumulate(np.where(is_known, np.arange(len(heights)), is_known.argmax()))
+    return np.nan_to_num(heights[latest])
 
 
 def _numbered(by_id: dict[str, Any], ids: Sequence[str]) -> dict[int, Any]:
