@@ -20,8 +20,8 @@ STILL, DARTING = 0, -1
 FIRST_INTERVAL_S = 4.0
 """A guess at a round, until one link has been heard twice."""
 FIRST_AGILITY = 3.0
-"""As acceleration density × round³ / noise², like the next two."""
-_LEAST_AGILITY = 1e-7
+"""As acceleration density × round³ / noise², like the next three."""
+_LEAST_AGILITY, _RESTING_AGILITY = 1e-7, 0.1
 _LEAST_DARTING = 3.0
 _DARTING_RATIO = 50.0
 """Over the livelier rung."""
@@ -80,6 +80,13 @@ def slid(ladders: Floats, weights: Floats, ages: Floats, rounds: Floats, units: 
     pace = _SLIDE * rounds / np.minimum(memories(ladders, units), 1 + ages / _ROUNDS_TO_NARROW)
     pull = (weights[:, :DARTING] @ steps[:DARTING]) * pace[:, None]
     pull += (_LEAP * np.minimum(rounds, 1.0) * weights[:, DARTING] ** 2)[:, None]
+    # Lying still says that a ladder far above the noise is too high, but not how low it should be.
+    too_high = np.maximum(ladders - np.log(_RESTING_AGILITY * units)[:, None], 0.0)
+    pull -= (
+        np.minimum(too_high / _RUNG / 4, 1.0)
+        * (np.minimum(rounds, 1.0) * weights[:, STILL] ** 2)[:, None]
+        / 2
+    )
     least = np.log(_LEAST_AGILITY * units)[:, None]
     return np.maximum(ladders + _rung(ages)[:, None] * pull, least)
 
