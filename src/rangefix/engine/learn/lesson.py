@@ -38,7 +38,7 @@ _FAR_TOO_LONG, _MINORITY = 8.0, 0.36
 
 
 @cache
-def stretch_type(dimensions: int, length: int) -> np.dtype[Any]:
+def stretch_type(dimensions: int, length: int) -> 'np.dtype[Any]':
     return np.dtype(
         [
             ('rows', row_type(dimensions), (length,)),

@@ -14,7 +14,7 @@ _MOST_STRETCHES, _MOST_PUPILS = 32, 12
 
 
 @cache
-def _note_type(dimensions: int) -> np.dtype[Any]:
+def _note_type(dimensions: int) -> 'np.dtype[Any]':
     return np.dtype(
         [
             ('row', row_type(dimensions)),

@@ -15,7 +15,7 @@ Rows = NDArray[Any]
 
 
 @cache
-def row_type(dimensions: int) -> np.dtype[Any]:
+def row_type(dimensions: int) -> 'np.dtype[Any]':
     """An anchor and a neighbour are one case: a far end with a place and a doubt about it."""
     return np.dtype(
         [

@@ -30,7 +30,7 @@ _Key = TypeVar('_Key')
 
 
 @cache
-def note_type(dimensions: int) -> np.dtype[Any]:
+def note_type(dimensions: int) -> 'np.dtype[Any]':
     """A reading, with what its target's track made of it at the time."""
     return np.dtype(
         [
@@ -49,7 +49,7 @@ def note_type(dimensions: int) -> np.dtype[Any]:
 
 
 @cache
-def entry_type(dimensions: int) -> np.dtype[Any]:
+def entry_type(dimensions: int) -> 'np.dtype[Any]':
     """A fix, with numbers for its texts."""
     return np.dtype(
         [

@@ -35,7 +35,7 @@ _RESOLUTION = 0.02
 
 
 @cache
-def track_type(dimensions: int, links: int, has_turn: bool) -> np.dtype[Any]:
+def track_type(dimensions: int, links: int, has_turn: bool) -> 'np.dtype[Any]':
     modes, size = len(motion.rungs(dimensions)), 2 * dimensions + 1 + 2 * has_turn + links
     return np.dtype(
         [

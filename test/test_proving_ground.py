@@ -1,0 +1,38 @@
+"""A few of the deployments that benchmarks/proving_ground.py draws."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from proving.deployments import draw
+from proving.trial import Trial, summary
+
+from rangefix import Anchors
+
+
+@pytest.mark.parametrize(('kind', 'seeds'), [('white', range(8)), ('miscalibrated', range(8, 12))])
+def test_what_is_ok_can_be_believed(kind, seeds):
+    figures = summary([Trial.of(draw(seed, kind)).tally() for seed in seeds])
+    assert figures['`ok` fixes beyond 5σ'] <= 0.002
+    assert figures['`ok` fixes beyond their protection radius'] <= 0.001
+    assert figures['fixes that are `ok`, with four anchors or more'] >= 0.9
+    assert figures['fixes of sound nodes that are listed'] <= 0.005
+    assert figures["median RMSE over the plain fit's"] < 1
+
+
+@pytest.mark.parametrize('seed', [62, 88])
+def test_a_far_target_of_close_anchors_is_not_taken_for_an_offset(seed):
+    assert Trial.of(draw(seed)).tally()['over oracle'] < 3
+
+
+def test_a_run_that_is_slower_and_larger_is_as_accurate_to_scale():
+    usual = draw(7)
+    other = replace(
+        usual,
+        anchors=Anchors(usual.anchors.ids, 10 * usual.anchors.positions),
+        times=30 * usual.times,
+        places=10 * usual.places,
+        ranges=10 * usual.ranges,
+    )
+    errors = [np.sqrt(np.mean(Trial.of(each).errors[20:] ** 2)) for each in (usual, other)]
+    assert errors[1] / 10 == pytest.approx(errors[0], rel=0.25)
