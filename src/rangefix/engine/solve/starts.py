@@ -27,6 +27,7 @@ _START_WIDENING = 16.0  # the readings behind a start are about to be used: not 
 _FIRST_SPEED = 0.03
 """As a share of the distance to the anchors, in a round."""
 _HASTE = 8.0
+_BAD_LINK_ODDS = 1.0
 _UNPACED_AGILITY, _UNPACED_SPEED = 0.01, 1.0
 """In m²/s³ and m/s: to coast with until a second round shows the target's rhythm."""
 
@@ -152,6 +153,8 @@ class Snapshot:
         blend(tracks)
 
         advance(tracks, rows, live, live, intervals, radio, is_start=True)
+        # With no past to go by, the start that needs fewer bad links is the likelier.
+        odds = odds - _BAD_LINK_ODDS * (tracks['bad'] > 0.5).sum(axis=1) * ~self._guided[chosen]
         tracks['odds'] = np.where(np.isnan(odds), tracks['odds'], odds)
         tracks['foreseen'], tracks['foreseen_variance'] = (
             positions,
