@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 from proving.recordings import AIDED_RUNS, RUNS, Recording
 
-# Goals that are missed are held to what is reached, as docs/concepts/accuracy.md says.
-REACHED = {'uwb-labyrinth': (0.11, 0.15), 'acoustic-goats --odometry': (5.5, 11.5)}
+# A goal that is missed is held to what is reached, as docs/concepts/accuracy.md says.
+REACHED = {'uwb-labyrinth': (0.11, 0.15)}
 LEAST_COVERAGE = {'acoustic-river --odometry': 0.7}
 
 
