@@ -89,7 +89,7 @@ def test_with_a_heading_the_twist_is_in_the_child_frame():
 
 def test_map_to_odom_puts_the_odometrys_pose_on_the_fix():
     deep = replace(HEADED, position=np.array([1.0, 2.0, -8.0]), covariance=np.eye(3))
-    for fix, base_z in ((HEADED, -5), (deep, -8)):
+    for fix, base_z in ((HEADED, -5), (deep, -8), (replace(deep, covariance=np.eye(2)), -8)):
         message = COMPOSER.odom_transform(fix, 'odom', -5.0)
         turn, shift = rotation_of(message.transform.rotation), message.transform.translation
         assert np.add(turn.apply([10, -3, -5]), [shift.x, shift.y, shift.z]) == approx(

@@ -107,8 +107,8 @@ class PoseComposer(Composer):
         if fix.odometry_pose is None or not math.isfinite(fix.yaw):
             return None
         x, y, yaw = fix.odometry_pose
-        # An unsolved z is left to the odometry.
-        z = odom_z if len(fix.covariance) == 3 else fix.position[2]
+        # A z that is neither solved for nor given, as a height or a depth, is left to the odometry.
+        z = odom_z if len(fix.covariance) == 3 or fix.position[2] else 0.0
         origin = fix.position - _rotation(fix.yaw - yaw) @ [x, y, z]
         return self._transform(fix.time, odom_frame, origin, fix.yaw - yaw)
 
