@@ -32,7 +32,7 @@ _SHARES_WEIGHT = 40.0
 _WIDEST_PRIOR_SIGMAS = 1e3
 _MOST_LASTING = 0.03
 """As a share of the distance. Beyond it, ranges err only one way, and are obstructed."""
-_SWING = 0.15  # of the distance
+_SWING, _FURTHEST_STRAY = 0.15, 0.12  # of the distance
 _SETTLED = 0.15
 _FAR_TOO_LONG, _MINORITY = 8.0, 0.36
 
@@ -47,6 +47,7 @@ def stretch_type(dimensions: int, length: int) -> 'np.dtype[Any]':
             ('worth', float),  # the same in every account, or their evidence could not be compared
             ('tracked_agility', float, (dimensions,)),
             ('boost', float),  # the log of the stretch's own agility over that
+            ('tracked_path', float, (length, dimensions)),
             ('path', float, (length, dimensions)),
             ('inflation', float, (length,)),  # each reading's weight, as a variance over the white
             ('excess', float, (length,)),
@@ -66,6 +67,8 @@ class Syllabus:
     calibrates: bool
     pinned_noise: float | None
     least_noise: float
+    leeway: float = 0.0
+    """How much further than usual the paths may stray from the tracks."""
 
 
 @dataclass(frozen=True)
@@ -143,10 +146,13 @@ class Lesson:
         counts += _SHARES_WEIGHT * faults.USUAL_SHARES
         noise = replace(noise, shares=counts / counts.sum())
 
-        # A step longer than the circles' radii allow would only swing back.
-        lengths = np.linalg.norm(steps, axis=-1, keepdims=True)
-        longest = 0.2 * fit.distances.mean(axis=-1, keepdims=True)
-        stretches['path'] += steps * (longest / np.maximum(lengths, longest))
+        # The tracker knew more than one stretch does, so the path keeps to its neighbourhood.
+        strays = stretches['path'] + steps - stretches['tracked_path']
+        lengths = np.linalg.norm(strays, axis=-1, keepdims=True)
+        longest = _FURTHEST_STRAY * fit.distances.mean(axis=-1, keepdims=True) + syllabus.leeway
+        stretches['path'] = stretches['tracked_path'] + strays * longest / np.maximum(
+            lengths, longest
+        )
         stretches['inflation'] = (fit.variances / fit.white)[:, 0]
         stretches['excess'] = (fit.excesses * (weighed.kinds[3] < 0.5))[:, 0]
         lasting = (

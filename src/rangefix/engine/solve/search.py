@@ -32,6 +32,7 @@ _JUMP = 7.0
 """The log odds against a track's being lost, before the readings are seen."""
 _LONG_STANDING = 8.0  # rounds
 _WORTH_A_TRACK = -10.0
+_CLEAN_SCORE = 2.0
 _DEPTH_ODDS = 4.0  # that a measured height is right
 _OWN_OFFSET_ODDS, _OWN_OFFSET_SIGMAS = -8.0, 20.0
 
@@ -138,6 +139,7 @@ class Search(PerTarget):
         speeds, doubts = guides['mean'][:, r : 2 * r], guides['covariance'][:, r : 2 * r, r : 2 * r]
         guided = tracked | ((speeds**2).sum(axis=1) > 4 * np.einsum('nii->n', doubts))
         guides[~guided] = rivals.blanks(1)
+        guides['mean'][~tracked, 2 * r] = 0.0
         intervals = np.where(links.intervals_seen[targets] > 0, links.interval[targets], np.nan)
         rows = links.latest[targets]
         snapshot = Snapshot(rows, live, guides, guided, intervals, self._geometry, radio)
@@ -145,7 +147,7 @@ class Search(PerTarget):
         self.reasons[targets] = found.reasons
         if (starting := ~tracked & found.fixed).any():
             rivals.drop(targets[starting])
-            self.confirmed[targets[starting]] = False
+            self.confirmed[targets[starting]] = self.has_fitted[targets[starting]] = False
             self.afresh[targets[starting]] = np.isnan(intervals[starting])
 
         ours = np.where(tracked[:, None], guides['mean'][:, :r], found.positions)
@@ -205,6 +207,11 @@ class Search(PerTarget):
         if (fits := can_tell & ~found.corrupted & ~self.has_fitted[targets]).any():
             self.has_fitted[targets[fits]] = True
             self._rivals.revise(targets[fits], _dismiss_offsets)
+        if (doubted := can_tell & _have_offsets(snapshot.guides)).any():
+            # What looked like an offset may have been an obstruction that has ended.
+            raw = snapshot.values + snapshot.guides['mean'][:, 2 * r, None]
+            plain = solve(snapshot.geometry, raw, snapshot.radio.sensor, snapshot.sigmas)
+            self.afresh[targets[doubted & plain.fixed & (plain.scores < _CLEAN_SCORE)]] = True
         if (odd := can_tell & ~self.has_fitted[targets]).any():
             tracks = self._rivals.tracks
             odd &= ~np.isin(targets, tracks['target'][_have_offsets(tracks)])
