@@ -261,7 +261,9 @@ def _roughness(tracks: Tracks, in_use: Bools, radio: Radio) -> Floats:
     """Where the lasting errors that show are large, so are those that hide in the position."""
     squares = np.minimum(lasting_errors(tracks, radio) ** 2, _ROUGHEST**2) * in_use
     spare = np.maximum(in_use.sum(axis=1) - tracks['ladder'].shape[1], 0) + 1
-    return np.maximum(squares.sum(axis=1) / spare + 1 - radio.noise.lasting_share, 1.0)
+    roughness = np.maximum(squares.sum(axis=1) / spare + 1 - radio.noise.lasting_share, 1.0)
+    # Likewise, where many links are plainly obstructed, others are slightly.
+    return roughness * (1 + 2 * (tracks['bad'] * in_use).sum(axis=1) / spare)
 
 
 def _calibration_doubt(tracks: Tracks, ends: Ints, radio: Radio) -> Floats:

@@ -27,14 +27,11 @@ def best_account(lesson: Lesson, syllabus: Syllabus, recency: Floats, size: floa
     is_poor = _sigma(best) > SUSPICIOUS_NOISE * size or best.good_share < MOSTLY_GOOD
     if is_poor and syllabus.calibrates and not best.radio.is_rssi:
         # From afar, an offset looks like distance. So it must fit far better, not just be likelier.
-        vast = _with_vast_offset(best, size).studied(
-            replace(syllabus, leeway=2 * size), recency, _ROUNDS
-        )
+        vast = _with_vast_offset(best, size).studied(syllabus, recency, _ROUNDS)
         fits = (
             _sigma(vast) < _sigma(best) / 2 or vast.good_share > best.good_share + 1 - MOSTLY_GOOD
         )
         if fits and vast.evidence > best.evidence:
-            vast.stretches['tracked_path'] = vast.stretches['path']
             return vast
     return best
 
@@ -59,7 +56,6 @@ def _with_vast_offset(lesson: Lesson, size: float) -> Lesson:
     """Put the targets amid the anchors, and the rest of their ranges down to an offset."""
     start = _fresh(lesson, max((0.2 * size) ** 2 / lesson.radio.noise.variance, 1.0), 0.5)
     rows, start.stretches['path'] = start.stretches['rows'][start.stretches['heard']], 0.0
-    start.stretches['tracked_path'] = 0.0
     start.radio.calibration.errors[OFFSET] = np.median(
         rows['value'] - distances_to(rows, np.zeros(1))
     )

@@ -32,7 +32,8 @@ _SHARES_WEIGHT = 40.0
 _WIDEST_PRIOR_SIGMAS = 1e3
 _MOST_LASTING = 0.03
 """As a share of the distance. Beyond it, ranges err only one way, and are obstructed."""
-_SWING, _FURTHEST_STRAY = 0.15, 0.12  # of the distance
+_SWING, _LEVEL = 0.15, 0.25  # of the distance
+_TOO_SHORT = 0.4  # σ
 _SETTLED = 0.15
 _FAR_TOO_LONG, _MINORITY = 8.0, 0.36
 
@@ -47,7 +48,6 @@ def stretch_type(dimensions: int, length: int) -> 'np.dtype[Any]':
             ('worth', float),  # the same in every account, or their evidence could not be compared
             ('tracked_agility', float, (dimensions,)),
             ('boost', float),  # the log of the stretch's own agility over that
-            ('tracked_path', float, (length, dimensions)),
             ('path', float, (length, dimensions)),
             ('inflation', float, (length,)),  # each reading's weight, as a variance over the white
             ('excess', float, (length,)),
@@ -67,8 +67,6 @@ class Syllabus:
     calibrates: bool
     pinned_noise: float | None
     least_noise: float
-    leeway: float = 0.0
-    """How much further than usual the paths may stray from the tracks."""
 
 
 @dataclass(frozen=True)
@@ -146,13 +144,10 @@ class Lesson:
         counts += _SHARES_WEIGHT * faults.USUAL_SHARES
         noise = replace(noise, shares=counts / counts.sum())
 
-        # The tracker knew more than one stretch does, so the path keeps to its neighbourhood.
-        strays = stretches['path'] + steps - stretches['tracked_path']
-        lengths = np.linalg.norm(strays, axis=-1, keepdims=True)
-        longest = _FURTHEST_STRAY * fit.distances.mean(axis=-1, keepdims=True) + syllabus.leeway
-        stretches['path'] = stretches['tracked_path'] + strays * longest / np.maximum(
-            lengths, longest
-        )
+        # A step longer than the circles' radii allow would only swing back.
+        lengths = np.linalg.norm(steps, axis=-1, keepdims=True)
+        longest = 0.2 * fit.distances.mean(axis=-1, keepdims=True)
+        stretches['path'] += steps * (longest / np.maximum(lengths, longest))
         stretches['inflation'] = (fit.variances / fit.white)[:, 0]
         stretches['excess'] = (fit.excesses * (weighed.kinds[3] < 0.5))[:, 0]
         lasting = (
@@ -244,6 +239,14 @@ def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
     # From each point of the path to the far ends of all the stretch's readings.
     offsets = paths[:, :, None] - _steadied(rows, fit.distances.mean())[:, None]
     distances = np.sqrt((offsets**2).sum(axis=-1) + rows['drop_squared'][:, None] + 1e-18)
+    if r == 3:
+        # No height explains ranges that are too short even for the plane.
+        misses = (
+            rows['value'] - radio.biases(rows['end']) - radio.sensor.expected(fit.distances[:, 0])
+        )
+        sizes = np.clip(radio.sign * misses / radio.sensor.sigma(fit.distances[:, 0]), -2.0, 2.0)
+        can_rise = (sizes * span.heard).sum(axis=1) > -_TOO_SHORT * span.heard.sum(axis=1)
+        offsets[..., 2] += _lifts(offsets[..., 2], distances) * can_rise[:, None, None]
     slopes = radio.sensor.slope(distances)
     gradients = offsets * (slopes / distances)[..., None]
     weights = (
@@ -259,6 +262,19 @@ def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
     effects[..., SCALE] = np.einsum('nii->ni', distances)
     effects -= np.einsum('nmmi,nmik->nmk', gradients, shifts)
     return radio.sign * effects * span.heard[..., None], shifts
+
+
+def _lifts(heights: Floats, distances: Floats) -> Floats:
+    """Return how far to lift points off level far ends, to see what their height can explain.
+
+    In the plane itself the height has no slope, and would seem to be known.
+    """
+    middles, least = (
+        heights.mean(axis=-1, keepdims=True),
+        _LEVEL * distances.mean(axis=-1, keepdims=True),
+    )
+    is_level = heights.std(axis=-1, keepdims=True) < least / 2
+    return is_level * np.sign(middles) * np.maximum(least - np.abs(middles), 0.0)
 
 
 def _steadied(rows: Rows, reach: float) -> Floats:

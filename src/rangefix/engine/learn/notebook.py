@@ -81,7 +81,6 @@ class Notebook:
         stretches['rows'], stretches['heard'] = notes['row'], heard
         stretches['rows']['link'] = notes['row']['end']
         stretches['path'], stretches['good'] = notes['place'], notes['good']
-        stretches['tracked_path'] = notes['place']
         stretches['interval'] = notes['interval'][:, -1]
         stretches['tracked_agility'] = notes['agility'].mean(axis=1)
         stretches['inflation'] = np.where(notes['good'] > 0.5, 1.0, 1e6)

@@ -29,9 +29,9 @@ _RUNG, _FIRST_RUNG = 1.6, 4.0
 """The log of each rung's ratio to the ladder's middle: at last, and while it is being sought."""
 _ROUNDS_TO_NARROW = 5.0
 _ENTRY_STILL, _ENTRY_DARTING = 0.1, 0.03
-_MODE_MEMORIES = 2.0
+_MODE_MEMORIES = 3.0
 """How long a mode lasts, in units of the time over which the track averages its readings."""
-_ERRATIC = 0.6
+_ERRATIC = 0.3
 """The share of its squared speed that a target must change in a round, to be braked by half."""
 _SLIDE, _LEAP = 0.35, 0.5
 
