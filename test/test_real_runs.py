@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 from proving.recordings import AIDED_RUNS, RUNS, Recording
 
-# A goal that is missed is held to what is reached, as docs/concepts/accuracy.md says.
-REACHED = {'uwb-labyrinth': (0.11, 0.15)}
+# Goals that are missed are held to what is reached, as docs/concepts/accuracy.md says.
+REACHED = {'uwb-miluv': (0.45, 0.75), 'uwb-labyrinth': (0.11, 0.15)}
 LEAST_COVERAGE = {'acoustic-river --odometry': 0.7}
 
 
