@@ -134,7 +134,7 @@ def test_any_format_under_a_terminals_stamps_and_colours(tmp_path, colour, stamp
         ('time,range,anchor\n1,5,A12\n2,5,A1', "'A1' may be cut"),
         ('t=1 anchor=A1 range=105 rssi=-80\nt=2 anchor=A1 range=10', "'10' may be cut"),
         ('{"t": 1, "anchor": "A1", "range": 105}\n{"t": 2, "anchor": "A1", "range": 10', 'line 2'),
-        (gzip.compress(CSV, 0)[:-11], "lost its end(.|\n)*'105' may be cut"),
+        (gzip.compress(CSV, 0, mtime=0)[:-11], "lost its end(.|\n)*'105' may be cut"),
     ],
 )
 def test_a_last_line_that_is_cut(tmp_path, caplog, content, warning):
