@@ -18,7 +18,7 @@ from rangefix.engine.stream.aids.aiding import Aiding
 from rangefix.engine.stream.tracker import Tracker
 from rangefix.settings import Settings
 
-_ROUNDS_A_STEP = 4.0
+_ROUNDS_A_STEP, _RUN_UP = 4.0, 40.0
 _APART_SIGMAS = 3.0
 _WORTH_OF_TRUST = np.array([0.0, 0.5, 5.0])
 """In log odds a reading: of a track with a rival, without one, and borne out by the other too."""
@@ -62,14 +62,21 @@ def second_opinion(legs: Legs, tracker: Tracker) -> Notes:
 
 
 def _retraced(legs: Legs, original: Tracker) -> Notes:
-    """Each leg is a target of its own, whose rounds last a second."""
+    """Each leg is a target of its own, whose rounds last a second.
+
+    It begins a little after the leg's last doubt, since what follows needs no second opinion.
+    """
     tracker = Tracker(original.geometry, copy(original.school), Settings(), Aiding())
     found: list[Notes] = []
     tracker.learns, tracker.witness = False, lambda *span: found.append(noted(tracker, *span))
     rows, leg = legs.notes['row'].copy(), legs.which(legs.note_clock)
-    lasts = legs.note_clock[np.searchsorted(legs.note_clock, legs.ends) - 1]
+    used, lasts = legs.notes['used'], np.full(len(legs.ends), np.inf)
+    np.minimum.at(lasts, leg[used], legs.note_clock[used])
+    np.maximum.at(lasts, leg, legs.note_clock * ~legs.notes['settled'])
+    lasts = np.minimum(lasts + _RUN_UP, legs.ends)
+    is_retraced = legs.note_clock <= lasts[leg]
     rows['target'], rows['time'] = leg, lasts[leg] - legs.note_clock
-    rows = rows[legs.notes['used']]
+    rows = rows[used & is_retraced]
     rows = rows[np.argsort(rows['time'])]
     for part in np.split(rows, 1 + np.flatnonzero(np.diff(rows['time'] // _ROUNDS_A_STEP))):
         tracker.retrace(part, len(lasts))
@@ -79,6 +86,7 @@ def _retraced(legs: Legs, original: Tracker) -> Notes:
     clock = lasts[notes['row']['target']] - notes['row']['time']
     order = np.argsort(clock)
     notes = notes[order[nearest(clock[order], legs.note_clock)]]
+    notes['position'][~is_retraced], notes['settled'][~is_retraced] = np.nan, False
     notes['agility'] /= legs.intervals[leg, None] ** 3
     for name in 'row', 'interval', 'used', 'stuck':
         notes[name] = legs.notes[name]
