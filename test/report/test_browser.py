@@ -31,6 +31,15 @@ def url(tmp_path_factory):
     return saved(made_up_trial(heard, change), tmp_path_factory.mktemp('report'))
 
 
+# Not wait_for_function, whose polling needs an eval that the page's policy forbids.
+MAP_AT_TOP = """async () => {
+    for (let frames = 0; Math.abs(byId('map').getBoundingClientRect().top) >= 1; frames++) {
+        if (frames > 2000) throw new Error('the map does not scroll into view');
+        await new Promise(requestAnimationFrame);
+    }
+}"""
+
+
 def test_the_slider_the_findings_and_the_timeline_move_the_map(url, open_tab):
     tab = open_tab(url)
     page = tab.page
@@ -38,7 +47,7 @@ def test_the_slider_the_findings_and_the_timeline_move_the_map(url, open_tab):
     page.click('li:has-text("boat was corrupted") button')
     tab.shows('#now', '120.0 s')
     tab.shows('#chosen', 'rejected: A2')
-    page.wait_for_function('Math.abs(byId("map").getBoundingClientRect().top) < 1')
+    page.evaluate(MAP_AT_TOP)
     assert has_red(tab.colours_at(*place_at(120)))
 
     page.fill('#slider', '250')

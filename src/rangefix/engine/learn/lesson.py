@@ -261,7 +261,8 @@ def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
     shifts = np.linalg.solve(normal, pulls)
     effects[..., SCALE] = np.einsum('nii->ni', distances)
     effects -= np.einsum('nmmi,nmik->nmk', gradients, shifts)
-    return radio.sign * effects * span.heard[..., None], shifts
+    has_spare = len(np.unique(rows['place'].reshape(-1, r), axis=0)) > r
+    return radio.sign * effects * span.heard[..., None] * has_spare, shifts
 
 
 def _lifts(heights: Floats, distances: Floats) -> Floats:
