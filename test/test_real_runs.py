@@ -5,7 +5,6 @@ from proving.recordings import AIDED_RUNS, RUNS, Recording
 
 # Goals that are missed are held to what is reached, as docs/concepts/accuracy.md says.
 REACHED = {'uwb-miluv': (0.45, 0.75), 'uwb-labyrinth': (0.11, 0.15)}
-LEAST_COVERAGE = {'acoustic-river --odometry': 0.7}
 
 
 @pytest.mark.parametrize('run', RUNS + AIDED_RUNS, ids=lambda run: run.title)
@@ -14,7 +13,7 @@ def test_one_set_of_defaults_reaches_the_goals_with_honest_ellipses(real_data, r
     score = recording.score(fixes := recording.locate())
     assert score.median_m <= recording.run.goal[0] and score.rmse_m <= recording.run.goal[1]
     assert score.availability >= 0.9
-    assert score.coverage >= LEAST_COVERAGE.get(run.title, 0.85)
+    assert score.coverage >= 0.85
     assert score.ellipse_m < 6 * score.median_m
     if not (run.static or recording.is_rssi):
         assert recording.listed_without_cause(fixes) <= 0.03
