@@ -93,10 +93,8 @@ class Lesson:
     @property
     def obstructed(self) -> Bools:
         """Which readings are far too long, while most others in their stretch fit."""
-        rows, heard, sensor = self.stretches['rows'], self.stretches['heard'], self.radio.sensor
-        distances = distances_to(rows, self.stretches['path'])
-        errors = rows['value'] - self.radio.biases(rows['end']) - sensor.expected(distances)
-        sizes = self.radio.sign * errors / sensor.sigma(distances) * heard
+        rows, heard = self.stretches['rows'], self.stretches['heard']
+        sizes = _excesses(rows, distances_to(rows, self.stretches['path']), self.radio) * heard
         misfits = (np.abs(sizes) > 3).sum(axis=1) / np.maximum(heard.sum(axis=1), 1)
         return (sizes > _FAR_TOO_LONG) & (misfits < _MINORITY)[:, None]
 
@@ -153,11 +151,12 @@ class Lesson:
         lasting = (
             fit.lasting[:, 0] * (span.renewed @ (fit.lasting[:, 0] * pulls)[..., None])[..., 0]
         )
-        sizes = lasting / np.sqrt(fit.white + fit.lasting**2)[:, 0]
+        sigmas = np.sqrt(fit.white + fit.lasting**2)[:, 0]
+        sizes = lasting / sigmas
         stretches['swelling'] = faults.swelling((same_link @ sizes[..., None])[..., 0] / fellows)
         moved = np.abs(stretches['good'] - weighed.good[:, 0])[heard].mean()
         stretches['good'], stretches['boost'] = weighed.good[:, 0], boosts
-        shifted = np.abs(shift / np.sqrt(fit.white + fit.lasting**2)[:, 0])[heard].mean()
+        shifted = np.abs(shift / sigmas)[heard].mean()
         is_settled = max(step, 10 * moved, shifted / 2) < _SETTLED
         radio = replace(radio, calibration=calibration, noise=noise)
         return Lesson(radio, stretches, evidence + prior, is_settled)
@@ -205,6 +204,12 @@ def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weig
     return span, path[:, None], weights
 
 
+def _excesses(rows: Rows, distances: Floats, radio: Radio) -> Floats:
+    """Return by how many σ each reading is too long for its distance."""
+    errors = rows['value'] - radio.biases(rows['end']) - radio.sensor.expected(distances)
+    return radio.sign * errors / radio.sensor.sigma(distances)
+
+
 def _gaps(lags: Floats, stretches: Stretches, radio: Radio) -> Floats:
     """Return the time between any two readings, in lifetimes of the lasting errors."""
     lifetimes = radio.noise.lifetime * stretches['interval']
@@ -241,10 +246,7 @@ def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
     distances = np.sqrt((offsets**2).sum(axis=-1) + rows['drop_squared'][:, None] + 1e-18)
     if r == 3:
         # No height explains ranges that are too short even for the plane.
-        misses = (
-            rows['value'] - radio.biases(rows['end']) - radio.sensor.expected(fit.distances[:, 0])
-        )
-        sizes = np.clip(radio.sign * misses / radio.sensor.sigma(fit.distances[:, 0]), -2.0, 2.0)
+        sizes = np.clip(_excesses(rows, fit.distances[:, 0], radio), -2.0, 2.0)
         can_rise = (sizes * span.heard).sum(axis=1) > -_TOO_SHORT * span.heard.sum(axis=1)
         offsets[..., 2] += _lifts(offsets[..., 2], distances) * can_rise[:, None, None]
     slopes = radio.sensor.slope(distances)

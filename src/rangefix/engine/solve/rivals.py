@@ -6,7 +6,7 @@ import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.model.radio import Radio
-from rangefix.engine.model.rows import Rows
+from rangefix.engine.model.rows import Rows, distances_to
 from rangefix.engine.solve.advance import advance
 from rangefix.engine.solve.tracks import Tracks, blank_tracks, enlarged, is_steered
 from rangefix.engine.stream.readings import NOBODY, renumbered
@@ -111,8 +111,7 @@ class Rivals:
         r, owners = self._dimensions, self.tracks['target'][behind]
         rows, predictions = latest[owners], []
         for means in self.tracks['mean'][behind], self.tracks['mean'][self.leaders[owners]]:
-            squares = ((means[:, None, :r] - rows['place']) ** 2).sum(axis=-1)
-            distances = np.sqrt(squares + rows['drop_squared'])
+            distances = distances_to(rows, means[:, None, :r])
             predictions.append(
                 radio.sensor.expected(distances) + radio.sign * means[:, 2 * r, None]
             )

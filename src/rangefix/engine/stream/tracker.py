@@ -1,6 +1,5 @@
 """The robust method over time."""
 
-import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -23,8 +22,6 @@ from rangefix.engine.stream.estimates import Estimates
 from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY, Readings
 from rangefix.settings import Settings
-
-_log = logging.getLogger(__name__)
 
 _LONGEST_SPAN = 24
 _NEIGHBOUR_DOUBT = 2.0
