@@ -24,7 +24,7 @@ from rangefix import Anchors, Localizer, Measurements, Settings
 from rangefix.engine.smooth.smoother import smoothed
 from rangefix.engine.stream.replay import replay
 
-SEEDS = range(1000, 1030)
+SEEDS = range(3000, 3060)
 
 
 def both_ways(anchors, log, settings, model=None, aids=None):

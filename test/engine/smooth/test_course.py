@@ -25,7 +25,7 @@ def course(memory):
 @pytest.mark.parametrize('memory', [2.0, 100.0, 1e4])
 def test_the_forms_whiten_the_motion(memory):
     carry, noise = law(LENGTH, memory)
-    along_x = course(memory).forms[0, :2, ::2]
+    along_x = course(memory).forms[0, ::2, ::2]
     assert np.allclose(along_x @ np.vstack([np.eye(2), carry]), 0)
     assert np.allclose(along_x[:, 2:] @ noise @ along_x[:, 2:].T, np.eye(2))
 

@@ -152,6 +152,18 @@ def test_a_mirror_is_settled_by_an_anchor_heard_later_and_not_otherwise(side):
     assert squared_sigmas(fixes, path).max() < 25
 
 
+def test_a_path_that_touches_the_plane_of_level_anchors_keeps_both_sides_open():
+    def hop(times):
+        return np.column_stack([loop(times), 25 * np.sin(times / 12) ** 2])
+
+    level = Anchors(RING.ids, np.column_stack([RING.positions, np.zeros(6)]))
+    fixes = rangefix.smooth(level, heard(level, hop), SETTINGS)
+    for side in 1, -1:
+        errors = column(fixes, 'position')[:, 2] - side * hop(TIMES)[:, 2]
+        assert np.mean(errors**2 < 4 * column(fixes, 'covariance')[:, 2, 2]) > 0.95
+    assert rmse(fixes) < NOISE
+
+
 def test_odometry_gives_the_heading_and_carries_through_an_outage():
     log, (odometry, yaws) = heard(times=np.r_[TIMES[:40], TIMES[80:]]), reckoned()
     fixes = rangefix.smooth(RING, log, SETTINGS, odometry=odometry)

@@ -1,6 +1,7 @@
 """Normal equations in which each unknown is tied only to the one before and the one after."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rangefix.arrays import Floats
 
@@ -9,41 +10,45 @@ def solve_chain(own: Floats, onward: Floats, pulls: Floats) -> tuple[Floats, Flo
     """Return the solution, and the blocks of the inverse that stand where `own` and `onward` do.
 
     `own` holds the (n, s, s) blocks of a positive definite matrix's diagonal, `onward` the n - 1
-    to their right, and `pulls` is (n, s, k). Every other block is eliminated at once (cyclic
-    reduction), so the work is linear in n and takes only log n calls.
+    to their right, and `pulls` is (n, s, k). The work is linear in n.
     """
+    from scipy.linalg import cho_solve_banded, cholesky_banded  # slow to import
+
     count, size = own.shape[:2]
-    if count == 2:
-        whole = np.block([[own[0], onward[0]], [onward[0].T, own[1]]])
-        whitener = np.linalg.inv(np.linalg.cholesky(whole))
-        blocks = (whitener.T @ whitener).reshape(2, size, 2, size).swapaxes(1, 2)
-        return (blocks @ pulls).sum(axis=1), blocks[[0, 1], [0, 1]], blocks[:1, 1]
-    if count % 2 == 0:
-        padding = np.eye(size)[None], 0 * own[:1], 0 * pulls[:1]
-        padded = map(np.concatenate, zip((own, onward, pulls), padding, strict=True))
-        solution, covariances, cross = solve_chain(*padded)
-        return solution[:-1], covariances[:-1], cross[:-1]
+    rows = np.zeros((count, size, 3 * size))
+    rows[..., :size], rows[:-1, :, size : 2 * size] = own, onward
+    band = sliding_window_view(rows.reshape(count, -1), 2 * size, 1, writeable=True)
+    band = band[:, :: 3 * size + 1]  # each row from its diagonal entry on
+    root = cholesky_banded(band.reshape(-1, 2 * size).T, lower=True, check_finite=False)
+    solution = cho_solve_banded((root, True), pulls.reshape(count * size, -1), check_finite=False)
 
-    # Through Cholesky factors, since a whole inverse loses twice the digits.
-    whitener = np.linalg.inv(np.linalg.cholesky(own[1::2]))
-    before, after = whitener @ _flip(onward[::2]), whitener @ onward[1::2]
-    into, back, urge = _flip(before), _flip(after), whitener @ pulls[1::2]
-    kept, kept_pulls = own[::2].copy(), pulls[::2].copy()
-    kept[:-1] -= into @ before
-    kept[1:] -= back @ after
-    kept_pulls[:-1] -= into @ urge
-    kept_pulls[1:] -= back @ urge
-    solution, covariances, cross = map(np.empty_like, (pulls, own, onward))
-    solution[::2], covariances[::2], over = solve_chain(kept, -into @ after, kept_pulls)
+    # By the root, each unknown is a multiple of the next plus noise of its own.
+    rows[:], band[:] = 0.0, root.T.reshape(band.shape)
+    spreads = _inverse_of_upper(rows[..., :size])
+    gains = -spreads @ rows[..., size : 2 * size]
+    covariances = _carried_back(gains, spreads @ _flip(spreads))
+    return solution.reshape(pulls.shape), covariances, gains[:-1] @ covariances[1:]
 
-    root = _flip(whitener)
-    left, right, alone, inverse = (root @ part for part in (before, after, urge, whitener))
-    solution[1::2] = alone - left @ solution[:-1:2] - right @ solution[2::2]
-    with_left = -(left @ covariances[:-1:2] + right @ _flip(over))
-    cross[::2], cross[1::2] = _flip(with_left), -(left @ over + right @ covariances[2::2])
-    between = inverse - left @ cross[::2] - cross[1::2] @ _flip(right)
-    covariances[1::2] = (between + _flip(between)) / 2  # or rounding would grow with each level
-    return solution, covariances, cross
+
+def _inverse_of_upper(blocks: Floats) -> Floats:
+    inverse = np.zeros(blocks.shape)
+    for row in reversed(range(blocks.shape[1])):
+        inverse[:, row] = -(blocks[:, row, None] @ inverse)[:, 0]
+        inverse[:, row, row] = 1.0
+        inverse[:, row] /= blocks[:, row, row, None]
+    return inverse
+
+
+def _carried_back(gains: Floats, noises: Floats) -> Floats:
+    """Turn `noises` into the covariances of x[i] = gains[i] x[i + 1] + noise, two steps at once."""
+    if len(noises) > 1:
+        first, second = gains[:-1:2], gains[1::2]
+        noises[:-1:2] += first @ noises[1::2] @ _flip(first)
+        doubled = gains[::2].copy()
+        doubled[: len(second)] = first @ second
+        later = _carried_back(doubled, noises[::2])[1:]
+        noises[1:-1:2] += gains[1:-1:2] @ later @ _flip(gains[1:-1:2])
+    return noises
 
 
 def _flip(blocks: Floats) -> Floats:

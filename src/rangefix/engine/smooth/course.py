@@ -6,6 +6,7 @@ a current. As in the tracker, acceleration is white noise; but a velocity is for
 so that a long gap is not bridged by a vast loop.
 
 How much of each kind of noise there is, is learned along the path. Time is in rounds.
+Matrices over one axis's position and velocity are held as (2, 2, r, n), which numpy is fast on.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from rangefix.engine.smooth.aids import Complex, Reckoning
 
 _REACHES = 3.0, 25.0
 """How far a level of noise looks to either side, in the degrees of freedom that readings fix."""
-_INERTIA, _HASTE = 0.1, 1.6
+_INERTIA, _HASTE = 0.1, 2.0
 """A level falls only slowly towards nothing, as a still target's should, so falls are hastened."""
 _LEAST_AGILITY, _LEAST_SLIP = 1e-7, 1e-8
 """In grains² and rounds."""
@@ -60,12 +61,12 @@ class Course:
         gap = np.searchsorted(self.knots, clock, side='right') - 1
         since, memory = clock - self.knots[gap], self.memory[gap]
         (carry, unit), (onward, _) = _law(since, memory), _law(self.lengths[gap] - since, memory)
-        noise, root = self._noise(unit, since, gap), self._root[gap]
-        felt = noise @ (root @ onward[:, None]).swapaxes(-1, -2)
-        later = felt @ root
-        weights = _on_axes(carry[:, None] - later @ (onward @ carry)[:, None], later, self.size)
-        spare = np.einsum('nrii->nir', noise) - np.einsum('nrij,nrij->nir', felt, felt)
-        return Bridge(gap, weights.swapaxes(1, 2).copy(), np.maximum(spare, 0.0))
+        noise, root = self._noise(unit, since, gap), self._root.take(gap, axis=-1)
+        felt = _times(noise, _times(root, onward).swapaxes(0, 1))
+        later = _times(felt, root)
+        weights = _on_axes(carry - _times(later, _times(onward, carry)), later, self.size)
+        spare = np.einsum('iirn->nir', noise) - (felt**2).sum(axis=1).transpose(2, 0, 1)
+        return Bridge(gap, weights, np.maximum(spare, 0.0))
 
     def learn(self, pairs: Floats, covariances: Floats) -> None:
         """Set each level to the motion found over that which could be found (MacKay, 1992)."""
@@ -84,12 +85,12 @@ class Course:
         """Set `forms`: the (K - 1, d, 2 d) forms in two knots' states that are standard normal."""
         carry, self._unit = _law(self.lengths, self.memory)
         self._root = _inverse_root(self._noise(self._unit, self.lengths, slice(None)))
-        forms = _on_axes(-self._root @ carry[:, None], self._root, self.size)
+        forms = _on_axes(-_times(self._root, carry), self._root, self.size)
         self.forms = forms.reshape(len(forms), -1, 2 * self.size) * self.joined[:, None, None]
 
     def _set_levels(self, moments: Floats) -> None:
         """`moments` holds the (K - 1, d, d) squares of the forms found, and their freedoms."""
-        shares = self._shares(moments, self.agility[..., None, None] * self._unit[:, None])
+        shares = self._shares(moments, self.agility.T * self._unit)
         for axes in ([0, 1], [2])[: self.dimensions - 1]:
             level = self._level(self.agility[:, axes[0]], shares[..., axes].sum(axis=-1))
             self.agility[:, axes] = np.maximum(level, self._least_agility)[:, None]
@@ -97,13 +98,13 @@ class Course:
     def _shares(self, moments: Floats, noise: Floats) -> Floats:
         """Return how much of both moments, on each axis, is owed to one kind of noise."""
         r = self.dimensions
-        by_axis = moments[..., : 2 * r, : 2 * r].reshape(2, -1, r, 2, r, 2)
-        whitened = self._root @ noise @ self._root.swapaxes(-1, -2)
-        return np.einsum('knrirj,nrij->knr', by_axis, whitened)
+        by_axis = moments[..., : 2 * r, : 2 * r].reshape(2, -1, 2, r, 2, r)
+        whitened = _times(_times(self._root, noise), self._root.swapaxes(0, 1))
+        return np.einsum('knirjr,ijrn->knr', by_axis, whitened)
 
     def _noise(self, unit: Floats, rounds: Floats, gap: Ints | slice) -> Floats:
-        noise = self.agility[gap][..., None, None] * unit[:, None]
-        noise[..., 0, 0] += self.slip[gap] * rounds[:, None]
+        noise = self.agility[gap].T.copy() * unit
+        noise[0, 0] += self.slip[gap].T * rounds
         return noise
 
     def _level(self, level: Floats, shares: Floats) -> Floats:
@@ -164,7 +165,7 @@ class ReckonedCourse(Course):
         self.forms[:, -2:, d - 2 : d], self.forms[:, -2:, -2:] = -drift, drift
 
     def _set_levels(self, moments: Floats) -> None:
-        slips = (self.slip * self.lengths[:, None])[..., None, None] * np.diag([1.0, 0.0])
+        slips = np.multiply.outer(np.diag([1.0, 0.0]), self.slip.T * self.lengths)
         level = self._level(self.slip[:, 0], self._shares(moments, slips)[..., :2].sum(axis=-1))
         self.slip[:, :2] = np.maximum(level, self._least_slip)[:, None]
         for kind in -2, -1:
@@ -181,13 +182,17 @@ class ReckonedCourse(Course):
 
 
 def _on_axes(earlier: Floats, later: Floats, size: int) -> Floats:
-    """Spread each axis's (n, r, 2, 2) factors for two knots over their states: (n, r, 2, 2 d)."""
-    count, r = earlier.shape[:2]
-    whole = np.zeros((count, r, 2, 2 * size))
+    """Spread each axis's factors for two knots over their states: (n, 2, r, 2 d)."""
+    r, count = later.shape[2:]
+    whole = np.zeros((count, 2, r, 2 * size))
     for axis in range(r):
-        whole[:, axis, :, axis : 2 * r : r] = earlier[:, axis]
-        whole[:, axis, :, size + axis : size + 2 * r : r] = later[:, axis]
+        whole[..., axis, axis : 2 * r : r] = earlier[:, :, axis].transpose(2, 0, 1)
+        whole[..., axis, size + axis : size + 2 * r : r] = later[:, :, axis].transpose(2, 0, 1)
     return whole
+
+
+def _times(first: Floats, second: Floats) -> Floats:
+    return first[:, :1] * second[:1] + first[:, 1:] * second[1:]
 
 
 def _turning(numbers: Complex) -> Floats:
@@ -200,16 +205,14 @@ def _law(rounds: Floats, memory: Floats) -> tuple[Floats, Floats]:
     lost = -np.expm1(-rounds / memory)
     glide, series = memory * lost, 1 / 3 + lost / 4 + lost**2 / 5
     place = memory**2 * (rounds - glide * (1 + lost / 2))
-    place = np.where(lost < 1e-3, glide**3 * series, place)
-    carry = np.stack([np.ones_like(lost), glide, 0 * lost, 1 - lost], axis=-1)
-    unit = np.stack([place, glide**2 / 2, glide**2 / 2, glide * (1 - lost / 2)], axis=-1)
-    return carry.reshape(-1, 2, 2), unit.reshape(-1, 2, 2)
+    place = np.where(lost < 1e-3, glide**2 * glide * series, place)
+    carry = np.array([[np.ones_like(lost), glide], [0 * lost, 1 - lost]])
+    unit = np.array([[place, glide**2 / 2], [glide**2 / 2, glide * (1 - lost / 2)]])
+    return carry[:, :, None], unit[:, :, None]
 
 
 def _inverse_root(matrices: Floats) -> Floats:
-    """Return the inverse Cholesky factors of 2 × 2 matrices."""
-    root, slope = np.zeros_like(matrices), matrices[..., 0, 1] / matrices[..., 0, 0]
-    root[..., 0, 0] = matrices[..., 0, 0] ** -0.5
-    root[..., 1, 1] = (matrices[..., 1, 1] - slope * matrices[..., 0, 1]) ** -0.5
-    root[..., 1, 0] = -slope * root[..., 1, 1]
-    return root
+    """Return the inverse Cholesky factors."""
+    (first, cross), (_, second) = matrices
+    last = (second - cross**2 / first) ** -0.5
+    return np.array([[first**-0.5, 0 * first], [-cross / first * last, last]])

@@ -5,6 +5,7 @@ units of their standard deviations. Every term ties at most two knots in a row, 
 kept by gap: for the states at both of its ends, side by side.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from rangefix.arrays import Floats, Ints
 from rangefix.engine.model import faults
 from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE
+from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import distances_to
 from rangefix.engine.smooth.aids import Heights
@@ -21,13 +23,19 @@ from rangefix.engine.smooth.spells import Spells
 from rangefix.engine.smooth.start import Start
 from rangefix.engine.solve.priors import WILD_DEPTH_SIGMAS
 
-_PASSES, _RECKONED_PASSES = 8, 20
+_MOST_PASSES, _MOST_RECKONED_PASSES = 12, 20
+_SETTLED = 0.07
+"""The share by which the path's doubts may still change in a pass, on average."""
 _FIRST_LEASH, _LEASH = 0.3, 0.01
 """Shares of the tracker's precision: to follow it at first, and then to steady the steps."""
 _FOR_EVER = 1e6
 _NEVER_FADING, _HIDDEN_BIAS = 0.4, 0.04
 """Shares of a link's lasting variance, and of its whole one, that the covariances do not count on
 averaging away. The noise is learned from short stretches, which cannot show its slowest part."""
+_BY_DIRECTION = 0.6
+"""The variance of the errors that go with a direction, over the lasting one that shows."""
+_READINGS_TO_TRUST = 50
+"""Fewer say little of the noise, and nothing of how much of it lasts."""
 _CALIBRATION_MARGIN = 1.4
 """On its σ. Once the noise is averaged away, nothing else covers a calibration that is too sure."""
 
@@ -51,8 +59,11 @@ class Linear(NamedTuple):
 class Fit:
     """The paths of some legs, and how each of their readings fared."""
 
-    def __init__(self, legs: Legs, radio: Radio):
-        self.legs, self.radio, self.rows = legs, radio, legs.notes['row'].copy()
+    def __init__(self, legs: Legs, radio: Radio, geometry: Geometry, studied: int):
+        """`studied` is the number of readings that `radio` was learned from."""
+        self.inexperience = math.exp(-studied / _READINGS_TO_TRUST)
+        self.legs, self.radio, self.geometry = legs, radio, geometry
+        self.rows = legs.notes['row'].copy()
         self.start = start = Start.of(legs, radio)
         self.course = course = start.course
         leg, r, d = legs.which(legs.note_clock), course.dimensions, course.size
@@ -62,19 +73,24 @@ class Fit:
         self.states[:, :r] = start.positions
         self.states[:, d] = (start.own_offsets / (own_sigmas + 1e-30))[legs.which(course.knots)]
         self._own_sigmas, self._size = own_sigmas[leg], self.states.shape[1]
-        self._moves = np.r_[:d, self._size : self._size + d]
+        self._moves = moves = np.r_[:d, self._size : self._size + d]
 
         # Follow the tracker, and weigh the readings against its path.
-        self._step(*self._prior(_FIRST_LEASH))
+        normal, pulls = self._prior(_FIRST_LEASH)
+        self._step(normal[:, moves[:, None], moves], pulls[:, moves, None])
         self.line = line = self._linearised()
         doubts = np.einsum('ni,nij,nj->n', line.gradients, start.covariances, line.gradients)
         self._weigh(line.errors, doubts + line.total - line.white)
 
         # Then follow the readings, learning how the target moved and which of them were bad.
-        for _ in range((_RECKONED_PASSES if legs.reckoning else _PASSES) - 1):
+        before: Floats = np.zeros(len(course.lengths))
+        for _ in range((_MOST_RECKONED_PASSES if legs.reckoning else _MOST_PASSES) - 1):
             self._pass()
             course.learn(*self.moving())
-            self.line = self._linearised()
+            self.line, doubts = self._linearised(), self._doubts()
+            if np.abs(before / doubts - 1).mean() < _SETTLED and not legs.reckoning:
+                break
+            before = doubts
         self._pass(*self._slow_errors())
 
     def moving(self) -> tuple[Floats, Floats]:
@@ -82,26 +98,35 @@ class Fit:
         moves = self._moves
         return paired(self.states)[:, moves], self._covariances[:, moves[:, None], moves]
 
+    def _doubts(self) -> Floats:
+        """Return the variance on an average axis where each gap begins."""
+        r = self.course.dimensions
+        return np.einsum('nii->n', self._covariances[:, :r, :r]) / r
+
     def _pass(self, *errors: Floats) -> None:
         """Step and weigh anew. `shifts` becomes what further `errors` would do to the states."""
-        line, (variances, excesses) = self.line, self._weights
+        from scipy.sparse import csr_matrix  # slow to import
+
+        line, (variances, excesses), width = self.line, self._weights, 2 * self._size
         normal, pulls = self._prior(_LEASH)
         if self.legs.heights and self.course.dimensions == 3:
             self._heed_heights(self.legs.heights, normal, pulls)
+        starts = line.design.shape[1] * np.arange(len(line.gap) + 1)
+        entries = (line.gap[:, None] * width + line.columns).ravel()
+        design = csr_matrix((line.design.ravel(), entries, starts), (len(line.gap), pulls.size))
+        in_gap = np.zeros((len(line.gap), width))
+        np.put_along_axis(in_gap, line.columns, line.design, axis=1)
+
         precisions = self.legs.notes['used'] / np.maximum(variances, line.white)
-        weighted = line.design * precisions[:, None]
-        entries = line.gap[:, None] * 2 * self._size + line.columns
-        cells = entries[..., None] * 2 * self._size + line.columns[:, None]
-        normal += _summed(cells, weighted[..., None] * line.design[:, None], normal.shape)
-        own, *others = (
-            _summed(entries, weighted * urge[:, None], pulls.shape)
-            for urge in (line.errors - excesses, *errors)
-        )
-        steps = self._step(normal, pulls + own, *others)
+        urges = np.column_stack([in_gap, line.errors - excesses, *errors]) * precisions[:, None]
+        sums = (design.T @ urges).reshape(*pulls.shape, -1)
+        normal += sums[..., :width]
+        sums[..., width] += pulls
+        steps = self._step(normal, sums[..., width:])
 
         # Leave each reading out in turn, and see what the others make of it.
-        after = line.errors - (line.design * paired(steps).take(entries)).sum(axis=1)
-        doubts = np.einsum('ni,nij,nj->n', line.design, self._covariances.take(cells), line.design)
+        after = line.errors - design @ paired(steps).ravel()
+        doubts = np.einsum('ni,ni->n', design @ self._covariances.reshape(-1, width), in_gap)
         kept = np.maximum(1 - doubts * precisions, 1e-6)
         self._weigh((after - excesses) / kept + excesses, np.abs(doubts) / kept)
 
@@ -133,48 +158,52 @@ class Fit:
     def _heed_heights(self, heights: Heights, normal: Floats, pulls: Floats) -> None:
         """Add each knot's measured z to the equations, unless it is stale or outvoted."""
         knots, variances = self.course.knots[:-1], heights.variance + self.start.grains[:-1] ** 2
-        errors = heights.at(knots) - self.states[:-1, 2]
+        errors = heights.at(knots) - self.geometry.centre[2] - self.states[:-1, 2]
         is_tame = errors**2 < WILD_DEPTH_SIGMAS**2 * (variances + self._covariances[:, 2, 2])
         precisions = (is_tame & heights.are_fresh(knots)) / variances
         normal[:, 2, 2] += precisions
         pulls[:, 2] += precisions * errors
 
-    def _step(self, normal: Floats, *pulls: Floats) -> Floats:
-        size, both = self._size, np.stack(pulls, axis=-1)
+    def _step(self, normal: Floats, pulls: Floats) -> Floats:
+        """Solve for as many of each knot's first states as the equations hold."""
+        size = pulls.shape[1] // 2
         own = _by_knot(normal[:, :size, :size], normal[:, size:, size:])
-        pulled = _by_knot(both[:, :size], both[:, size:])
+        pulled = _by_knot(pulls[:, :size], pulls[:, size:])
         solution, own, cross = solve_chain(own, normal[:, :size, size:], pulled)
         self._covariances = np.block([[own[:-1], cross], [cross.swapaxes(1, 2), own[1:]]])
-        self.states, self.shifts = self.states + solution[..., 0], solution[..., 1:]
+        self.states[:, :size] += solution[..., 0]
+        self.shifts = solution[..., 1:]
         return solution[..., 0]
 
     def _linearised(self) -> Linear:
         radio, rows, course, clock = self.radio, self.rows, self.course, self.legs.note_clock
-        sensor, share, r = radio.sensor, radio.noise.lasting_share, course.dimensions
+        sensor, share = radio.sensor, radio.noise.lasting_share
         (gap, weights, spare), pairs = course.bridge(clock), paired(self.states)
         places = (weights[:, 0] @ pairs[gap[:, None], self._moves, None])[..., 0]
         distances = distances_to(rows, places)
         if radio.is_rssi:  # an uncertain position keeps off the logarithm's pole
-            doubts = np.einsum('nii->n', self._covariances[:, :r, :r])[gap] / r
-            distances = np.sqrt(distances**2 + doubts)
+            distances = np.sqrt(distances**2 + self._doubts()[gap])
         slopes, variances = radio.sign * sensor.slope(distances), sensor.sigma(distances) ** 2
         gradients = (places - rows['place']) * (slopes / distances)[:, None]
         lasting = share * variances + slopes**2 * rows['doubt']
 
-        # The offset and the lasting error are the nearer knot's, as far as that is remembered.
+        # A lasting error is bridged between the knots too. The offset hardly changes.
         away = np.abs(clock[:, None] - course.knots[np.c_[gap, gap + 1]])
-        kept = np.exp(-away.min(axis=1) / radio.noise.lifetime)
-        offset = course.size + self._size * away.argmin(axis=1)
-        columns = np.c_[np.tile(self._moves, (len(gap), 1)), offset, offset + 1 + rows['link']]
+        kept = np.exp(-away / radio.noise.lifetime)
+        parts = kept * (1 - kept[:, ::-1] ** 2) / (1 - kept.prod(axis=1, keepdims=True) ** 2)
+        link = course.size + 1 + rows['link']
+        shared = np.tile(np.r_[self._moves, course.size], (len(gap), 1))
+        columns = np.c_[shared, link, link + self._size]
         moved = np.einsum('ni,nij->nj', gradients, weights[:, 0])
-        design = np.c_[moved, self._own_sigmas, kept * np.sqrt(lasting)]
-        held = pairs[gap[:, None], columns[:, -2:]]
+        design = np.c_[moved, self._own_sigmas, parts * np.sqrt(lasting)[:, None]]
+        held = pairs[gap[:, None], columns[:, -3:]]
         misses = rows['value'] - radio.biases(rows['end']) - sensor.expected(distances)
-        errors = radio.sign * misses - (design[:, -2:] * held).sum(axis=1)
+        errors = radio.sign * misses - (design[:, -3:] * held).sum(axis=1)
 
-        white = (1 - share) * variances + rows['stated'] + (1 - kept**2) * lasting
-        white += (gradients**2 * spare[:, 0]).sum(axis=1)
-        total, sizes = white + kept**2 * lasting, held[:, 1] * share**0.5
+        total = (1 - share) * variances + rows['stated'] + lasting
+        total += (gradients**2 * spare[:, 0]).sum(axis=1)
+        white = total - (parts * kept).sum(axis=1) * lasting
+        sizes = (parts * held[:, 1:]).sum(axis=1) * share**0.5
         return Linear(gap, columns, design, errors, white, total, sizes, distances, gradients)
 
     def _weigh(self, errors: Floats, doubts: Floats) -> None:
@@ -185,14 +214,25 @@ class Fit:
         self.sizes = np.abs(errors) / np.sqrt(doubts + line.total)
 
     def _slow_errors(self) -> Floats:
-        """Return (k, n) independent errors that no path can average away, by their σ."""
+        """Return (k, n) independent errors that no path can average away, by their σ.
+
+        Some belong to a link. Others go with a direction, as an antenna's pattern or the error of
+        an anchor's GNSS does, and so pass for a position however many links there are.
+        """
         root, rows, line = self.radio.calibration_root, self.rows, self.line
         root = root[:, root.any(axis=0)]
         calibration = root.take(FIRST_BIAS + rows['end'], axis=0, mode='clip') + root[OFFSET]
         calibration += line.distances[:, None] * root[SCALE]
-        hidden = np.sqrt(_NEVER_FADING * line.design[:, -1] ** 2 + _HIDDEN_BIAS * line.total)
+        share = self.radio.noise.lasting_share
         by_link = rows['link'] == np.arange(rows['link'].max() + 1)[:, None]
-        return np.vstack([_CALIBRATION_MARGIN * calibration.T, by_link * hidden])
+        by_direction = line.gradients.T / self.radio.sensor.slope(line.distances)
+        return np.vstack(
+            [
+                _CALIBRATION_MARGIN * calibration.T,
+                by_link * np.sqrt((_NEVER_FADING * share + _HIDDEN_BIAS) * line.total),
+                by_direction * np.sqrt((_BY_DIRECTION * share + self.inexperience) * line.total),
+            ]
+        )
 
 
 def paired(states: Floats) -> Floats:
@@ -203,8 +243,3 @@ def paired(states: Floats) -> Floats:
 def _by_knot(starting: Floats, ending: Floats) -> Floats:
     """Add up, for each knot, the terms of the gap that starts there and of the one that ends."""
     return np.concatenate([starting[:1], starting[1:] + ending[:-1], ending[-1:]])
-
-
-def _summed(cells: Ints, values: Floats, shape: tuple[int, ...]) -> Floats:
-    sums = np.bincount(cells.ravel(), values.ravel(), int(np.prod(shape)))
-    return np.asarray(sums, dtype=float).reshape(shape)

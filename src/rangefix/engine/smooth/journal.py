@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rangefix.arrays import Bools
+from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows, row_type
 from rangefix.engine.solve.tracks import places_at
 from rangefix.engine.stream.readings import NOBODY
@@ -117,6 +118,8 @@ class Chapter:
     last: int = 0
     """Of the entries that were made meanwhile."""
     packed: bytearray = field(default_factory=bytearray)
+    lessons: list[tuple[Radio, int]] = field(default_factory=list)
+    """What the last tracker believed in turn, and for how many readings."""
 
     @property
     def notes(self) -> Notes:
@@ -154,7 +157,12 @@ class Journal:
             for row in np.flatnonzero(ends >= anchors):
                 ends[row] = MAX_ANCHORS + self.targets[target_ids[ends[row] - anchors]]
             chapter.packed += notes.tobytes()
+            radio, lessons = tracker.school.radio, chapter.lessons
+            before = lessons.pop()[1] if lessons and lessons[-1][0] is radio else 0
+            lessons.append((radio, before + len(notes)))
 
+        if chapter.tracker is not tracker:  # its anchors are others
+            chapter.lessons = []
         chapter.tracker, tracker.witness = tracker, note
 
     def enter(self, fixes: list[Fix]) -> None:

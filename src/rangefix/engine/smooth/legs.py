@@ -1,6 +1,6 @@
 """Cuts a log into legs of bounded size, and lays short ones end to end to be fitted at once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ class Leg(NamedTuple):
     fixes: Ints
     """Which entries it is to smooth."""
     times: Floats
+    aids: Aids | None
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Legs:
     heights: Heights | None = None
 
     @classmethod
-    def of(cls, legs: list[Leg], centre: Floats, aids: Aids | None = None) -> 'Legs':
+    def of(cls, legs: list[Leg]) -> 'Legs':
         heard = [leg.notes['row']['time'] for leg in legs]
         spans = [np.append(own, leg.times) for own, leg in zip(heard, legs, strict=True)]
         firsts, lasts = np.array([(span.min(), span.max()) for span in spans]).T
@@ -48,24 +49,26 @@ class Legs:
         # So far apart that whatever is nearest to a moment lies in its own leg.
         starts = np.r_[0, np.cumsum(2 * lengths[:-1] + lengths[1:])]
 
-        def clock(times: list[Floats]) -> Floats:
+        def clock(times: Sequence[Floats]) -> Floats:
             leg = np.repeat(np.arange(len(legs)), list(map(len, times)))
             return starts[leg] + (np.concatenate(times) - firsts[leg]) / intervals[leg]
 
-        notes = np.concatenate([leg.notes for leg in legs])
-        notes['position'] -= centre
-        notes['row']['place'] -= centre
-        fixes, fix_clock = (
-            np.concatenate([leg.fixes for leg in legs]),
-            clock([leg.times for leg in legs]),
+        notes, fixes, times, _ = zip(*legs, strict=True)
+        joined = cls(
+            np.frombuffer(bytearray().join(notes), notes[0].dtype),  # faster than field by field
+            clock(heard),
+            np.concatenate(fixes),
+            clock(times),
+            starts,
+            starts + lengths,
+            intervals,
         )
-        joined = cls(notes, clock(heard), fixes, fix_clock, starts, starts + lengths, intervals)
-        if aids:
+        if aids := legs[0].aids:
             span = firsts[0], lasts[0] + intervals[0]
             if aids.odometry and len(poses := between(aids.odometry, *span)) > 2:
                 joined.reckoning = Reckoning.of(clock([poses.time]), poses)
             if aids.depths and len(depths := between(aids.depths, *span)) > 2:
-                joined.heights = Heights.of(clock([depths.time]), depths.z - centre[2:].sum())
+                joined.heights = Heights.of(clock([depths.time]), depths.z)
         return joined
 
     def which(self, clock: Floats) -> Ints:
@@ -73,22 +76,20 @@ class Legs:
         return np.searchsorted(self.starts, clock, side='right') - 1
 
 
-def batched(
-    notes: Notes, entries: Entries, centre: Floats, aids: Mapping[int, Aids]
-) -> Iterator[Legs]:
-    """Yield the legs that ever had a track, some thousand readings at a time."""
+def batched(legs: Iterable[Leg], readings: int) -> Iterator[list[Leg]]:
+    """Yield the legs in groups of about so many readings. One with aids comes alone."""
     waiting: list[Leg] = []
     count = 0
-    for leg in _legs(notes, entries):
-        if own := aids.get(leg.notes['row']['target'][0]):
-            yield Legs.of([leg], centre, own)
+    for leg in legs:
+        if leg.aids:
+            yield [leg]
             continue
         waiting.append(leg)
-        if (count := count + len(leg.notes)) > _MOST_READINGS / 2:
-            yield Legs.of(waiting, centre)
+        if (count := count + len(leg.notes)) > readings:
+            yield waiting
             waiting, count = [], 0
     if waiting:
-        yield Legs.of(waiting, centre)
+        yield waiting
 
 
 def nearest(known: Floats, asked: Floats) -> Ints:
@@ -96,18 +97,17 @@ def nearest(known: Floats, asked: Floats) -> Ints:
     return np.searchsorted((known[1:] + known[:-1]) / 2, asked)
 
 
-def _legs(notes: Notes, entries: Entries) -> Iterator[Leg]:
+def cut(notes: Notes, entries: Entries, aids: Mapping[int, Aids]) -> Iterator[Leg]:
+    """Yield the legs that ever had a track."""
     rows, by_target = notes['row'], np.argsort(entries['target'], kind='stable')
-    order, owners = (
-        np.lexsort((rows['time'], rows['target'])),
-        entries['target'][by_target].astype(int),
-    )
+    order = np.lexsort((rows['time'], rows['target']))
+    owners = entries['target'][by_target].astype(int)
     for start, count in zip(*runs(rows['target'][order]), strict=True):
         own, target = order[start : start + count], rows['target'][order[start]]
         fixes = by_target[slice(*np.searchsorted(owners, [target, target + 1]))]
         cuts = np.linspace(0, count, 2 + count // _MOST_READINGS).astype(int)
         shares = np.searchsorted(entries['time'][fixes], rows['time'][own[cuts[1:-1]]])
         for first, last, share in zip(cuts, cuts[1:], np.split(fixes, shares), strict=False):
-            part = notes[own[max(first - _OVERLAP, 0) : last + _OVERLAP]]
+            part = notes.take(own[max(first - _OVERLAP, 0) : last + _OVERLAP])
             if len(share) and (np.isfinite(part['position'][:, 0]) & part['used']).any():
-                yield Leg(part, share, entries['time'][share])
+                yield Leg(part, share, entries['time'][share], aids.get(target))

@@ -10,11 +10,13 @@ from rangefix.aids import Aids, AnchorPositions, Depths, Odometry
 from rangefix.anchors import Anchors
 from rangefix.arrays import Ints
 from rangefix.engine.judge.score import highest
+from rangefix.engine.model.radio import Radio
 from rangefix.engine.smooth.aids import by_target, place_anchors
+from rangefix.engine.smooth.consensus import agreed_radio
 from rangefix.engine.smooth.fit import Fit
 from rangefix.engine.smooth.journal import Entries, Journal
-from rangefix.engine.smooth.legs import Legs, batched
-from rangefix.engine.smooth.retrace import second_opinion
+from rangefix.engine.smooth.legs import Legs, batched, cut
+from rangefix.engine.smooth.retrace import reconsidered
 from rangefix.engine.smooth.verdicts import revise
 from rangefix.engine.stream.localizer import Localizer, _checked
 from rangefix.engine.stream.replay import replay
@@ -30,7 +32,7 @@ _log = logging.getLogger(__name__)
 Progress = Callable[[float], None]
 
 _CAUSAL_SHARE = 0.6
-_FIXES_AT_ONCE = 20_000
+_READINGS_AT_ONCE, _FIXES_AT_ONCE = 3000, 20_000
 
 
 def smooth(
@@ -85,10 +87,14 @@ def refit(journal: Journal, aids: Aids, progress: Progress) -> None:
     done, total = 0, sum(chapter.last - chapter.first for chapter in chapters)
     for chapter in chapters:
         tracker, notes, part = chapter.tracker, chapter.notes, slice(chapter.first, chapter.last)
-        entries = journal.entries[part]
-        place_anchors(notes['row'], aids.anchor_positions, tracker.school.radio.anchor_ids)
-        for legs in batched(notes, entries, tracker.geometry.centre, own_aids):
-            for chosen, new in _revisions(legs, entries, tracker, journal):
+        entries, radio = journal.entries[part], agreed_radio(chapter.lessons, tracker.school.radio)
+        place_anchors(notes['row'], aids.anchor_positions, radio.anchor_ids)
+        notes['position'] -= tracker.geometry.centre
+        notes['row']['place'] -= tracker.geometry.centre
+        pieces = reconsidered(cut(notes, entries, own_aids), tracker, radio)
+        for group in batched(pieces, _READINGS_AT_ONCE):
+            legs = Legs.of(group)
+            for chosen, new in _revisions(legs, entries, tracker, radio, journal):
                 doubts = [np.einsum('nii->n', e['covariance']) for e in (entries[chosen], new)]
                 is_better = ~(is_revised[part][chosen] & (doubts[0] <= doubts[1]))
                 entries[chosen[is_better]], is_revised[part][chosen] = new[is_better], True
@@ -96,12 +102,11 @@ def refit(journal: Journal, aids: Aids, progress: Progress) -> None:
 
 
 def _revisions(
-    legs: Legs, entries: Entries, tracker: Tracker, journal: Journal
+    legs: Legs, entries: Entries, tracker: Tracker, radio: Radio, journal: Journal
 ) -> Iterator[tuple[Ints, Entries]]:
     """Yield which entries these legs revise, and how."""
-    legs.notes = second_opinion(legs, tracker)
     try:
-        fit = Fit(legs, tracker.school.radio)
+        fit = Fit(legs, radio, tracker.geometry, tracker.school.readings)
     except np.linalg.LinAlgError:
         _log.warning('the readings leave a path open: %d fixes stay unsmoothed', len(legs.fixes))
         return

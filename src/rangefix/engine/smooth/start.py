@@ -31,7 +31,7 @@ class Start(NamedTuple):
     def of(cls, legs: Legs, radio: Radio) -> 'Start':
         clock, tracked = legs.note_clock, np.flatnonzero(np.isfinite(legs.notes['position'][:, 0]))
         leg, nearby = legs.which(clock), tracked[nearest(clock[tracked], clock)]
-        guides = legs.notes[nearby]
+        guides = legs.notes.take(nearby)
         distances = distances_to(legs.notes['row'], guides['position'])
         reaches = (np.bincount(leg, distances) / np.bincount(leg) + 1e-3)[leg]
         noises = radio.sensor.sigma(reaches) / radio.sensor.slope(reaches)

@@ -8,7 +8,10 @@ from rangefix.engine.judge.units import is_misfit
 from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.smooth.fit import Fit, paired
 from rangefix.engine.smooth.journal import STATUSES, Entries, Journal
-from rangefix.engine.smooth.legs import nearest
+from rangefix.engine.smooth.legs import Legs, nearest
+from rangefix.engine.smooth.retrace import APART_SIGMAS
+from rangefix.engine.solve.mirror import Mirror
+from rangefix.engine.solve.rivals import separations
 from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer
 from rangefix.engine.solve.tracks import GROSS_SIGMAS
 from rangefix.engine.stream.aids.aiding import KNOWN_HEADING
@@ -18,15 +21,15 @@ from rangefix.limits import MAX_ANCHORS
 
 _OK, _AMBIGUOUS, _COASTING = map(STATUSES.index, (Status.OK, Status.AMBIGUOUS, Status.COASTING))
 _RIVAL, _UNFIT, _MISFIT, _SHARED = range(1, 5)
+_FLAT = 0.1
 _VAGUE = 0.15
 """Where the causal run had no fix, one this unsure beside its reach is not worth having."""
 
 
 def revise(causal: Entries, clock: Floats, fit: Fit, tracker: Tracker, journal: Journal) -> Entries:
     """Return the entries at these moments with hindsight."""
-    legs, r, geometry = fit.legs, fit.course.dimensions, tracker.geometry
-    entries = causal.copy()
-    _place(entries, clock, fit, geometry.centre, geometry.height or 0.0)
+    legs, r, entries = fit.legs, fit.course.dimensions, causal.copy()
+    _place(entries, clock, fit)
     covariances = entries['covariance']
 
     # Each link's nearest reading speaks for it.
@@ -36,31 +39,22 @@ def revise(causal: Entries, clock: Floats, fit: Fit, tracker: Tracker, journal: 
     entries['links'] = (windows_away < 0.5).sum(axis=1)
     _blame(entries, fit, near, windows_away < judge.VERDICT_WINDOWS / 2, journal)
     jacobians = line.gradients[near] * (fitting / np.sqrt(line.total[near]))[..., None]
-    radii = judge.guarded_radii(jacobians, covariances, (line.distances[near] * in_use).max(axis=1))
+    longest = (line.distances[near] * in_use).max(axis=1)
+    entries['protection_radius'] = judge.guarded_radii(jacobians, covariances, longest)
 
-    # A rival that hindsight does not rule out keeps the room that the causal fix made for it.
-    is_settled = legs.notes['settled'][nearest(legs.note_clock, clock)]
-    is_settled |= np.isfinite(entries['yaw']) & legs.notes['settled'].any()  # by odometry
-    is_open = ~is_settled & (causal['status'] != _OK)
-    gaps = (causal['position'] - entries['position'])[:, :r]
-    was_placed = np.isfinite(gaps[:, 0])
-    covariances[is_open] = (causal['covariance'] + outer(gaps))[is_open]
-    radii[is_open] = (causal['protection_radius'] + np.hypot(gaps[:, 0], gaps[:, 1]))[is_open]
+    is_open = _admit_images(entries, causal, fit, tracker)
+    is_open |= _admit_rivals(entries, causal, clock, legs)
     doubts = _RIVAL * (is_open & (causal['status'] == _AMBIGUOUS))
     entries['yaw'][doubts > 0] = entries['yaw_variance'][doubts > 0] = np.nan
 
     agreeing, against = fitting.sum(axis=1), (in_use & ~fitting).sum(axis=1)
     is_unfit = (against > 0) & ((against >= agreeing) | (agreeing < r))
     misses = (fit.sizes**2 * line.total / fit.radio.sensor.slope(line.distances) ** 2)[near]
-    shifts = (
-        is_unfit
-        * (misses * (in_use & ~fitting)).sum(axis=1)
-        / np.maximum(against + agreeing, 1) ** 2
-    )
-    covariances += shifts[:, None, None] * np.eye(r)
+    shifts = (misses * (in_use & ~fitting)).sum(axis=1) / np.maximum(against + agreeing, 1) ** 2
+    covariances += (is_unfit * shifts)[:, None, None] * np.eye(r)
     doubts[is_unfit], radio = _UNFIT, fit.radio
     if not (radio.is_rssi or tracker._aiding.moorings) and is_misfit(
-        geometry.size, radio.noise.variance**0.5, radio.calibration.errors[FIRST_BIAS:]
+        fit.geometry.size, radio.noise.variance**0.5, radio.calibration.errors[FIRST_BIAS:]
     ):
         doubts[:] = _MISFIT
     doubts *= in_use.any(axis=1)
@@ -69,32 +63,34 @@ def revise(causal: Entries, clock: Floats, fit: Fit, tracker: Tracker, journal: 
     needed = np.where(np.isfinite(windows_away).sum(axis=1) < r, 1, r)
     entries['status'] = np.where(doubts, _AMBIGUOUS, np.where(agreeing < needed, _COASTING, _OK))
     entries['reason'], axes = reasons[doubts], long_axes(covariances)
-    entries['protection_radius'] = np.maximum(radii, judge.PROTECTION_SIGMAS * axes)
-    is_worth = was_placed | (axes < _VAGUE * fit.start.reaches[nearest(fit.course.knots, clock)])
+    entries['protection_radius'] = np.maximum(
+        entries['protection_radius'], judge.PROTECTION_SIGMAS * axes
+    )
+    is_worth = np.isfinite(causal['position'][:, 0])
+    is_worth |= axes < _VAGUE * fit.start.reaches[nearest(fit.course.knots, clock)]
     return np.where(is_worth & (causal['reason'] != reasons[_SHARED]), entries, causal)
 
 
-def _place(entries: Entries, clock: Floats, fit: Fit, centre: Floats, height: float) -> None:
+def _place(entries: Entries, clock: Floats, fit: Fit) -> None:
     """Fill in the positions, the velocities and the headings, with their covariances."""
     legs, r, d = fit.legs, fit.course.dimensions, fit.course.size
     pairs, spreads = fit.moving()
     shifts = paired(fit.shifts[:, :d])
-    spreads = judge.MARGIN * spreads + shifts @ shifts.swapaxes(1, 2)
+    margin = judge.MARGIN + fit.inexperience
+    spreads = margin * spreads + shifts @ shifts.swapaxes(1, 2)
     gap, weights, spare = fit.course.bridge(clock)
     weights = weights.reshape(len(gap), 2 * r, 2 * d)
     means = (weights @ pairs[gap, :, None])[..., 0]
     covariances: Floats = weights @ spreads[gap] @ weights.swapaxes(1, 2)
-    np.einsum('nii->ni', covariances)[...] += judge.MARGIN * spare.reshape(len(gap), -1)
-    covariances, intervals = (
-        judge.well_conditioned(covariances),
-        legs.intervals[legs.which(clock), None],
-    )
+    np.einsum('nii->ni', covariances)[...] += margin * spare.reshape(len(gap), -1)
+    covariances = judge.well_conditioned(covariances)
+    intervals = legs.intervals[legs.which(clock), None]
 
-    entries['position'][:, 2] = legs.heights.at(clock) if legs.heights else height
-    entries['position'][:, :r], entries['covariance'] = (
-        means[:, :r] + centre,
-        covariances[:, :r, :r],
+    entries['position'][:, 2] = (
+        legs.heights.at(clock) if legs.heights else fit.geometry.height or 0.0
     )
+    entries['position'][:, :r] = means[:, :r] + fit.geometry.centre
+    entries['covariance'] = covariances[:, :r, :r]
     entries['velocity'] = np.pad(means[:, r:] / intervals, ((0, 0), (0, 3 - r)))
     entries['velocity_covariance'] = covariances[:, r:, r:] / intervals[..., None] ** 2
     if legs.reckoning:
@@ -108,6 +104,42 @@ def _place(entries: Entries, clock: Floats, fit: Fit, centre: Floats, height: fl
         yaws = np.angle(turns * np.exp(1j * legs.reckoning.yaw(clock)))
         is_known = (variances < KNOWN_HEADING**2) & (np.abs(turns) > 0.5) & np.isfinite(yaws)
         entries['yaw'], entries['yaw_variance'] = np.where(is_known, [yaws, variances], np.nan)
+
+
+def _admit_rivals(entries: Entries, causal: Entries, clock: Floats, legs: Legs) -> Bools:
+    """A rival that hindsight does not rule out keeps the room that the causal fix made for it."""
+    is_settled = legs.notes['settled'][nearest(legs.note_clock, clock)]
+    is_settled |= np.isfinite(entries['yaw']) & legs.notes['settled'].any()  # by odometry
+    is_open = ~is_settled & (causal['status'] != _OK)
+    gaps = (causal['position'] - entries['position'])[:, : causal['covariance'].shape[1]]
+    radii = causal['protection_radius'] + np.hypot(gaps[:, 0], gaps[:, 1])
+    entries['covariance'][is_open] = (causal['covariance'] + outer(gaps))[is_open]
+    entries['protection_radius'][is_open] = radii[is_open]
+    return is_open
+
+
+def _admit_images(entries: Entries, causal: Entries, fit: Fit, tracker: Tracker) -> Bools:
+    """Make room for the mirror image where the causal fix did, if the readings are blind to it.
+
+    A path is fitted on one side, and so is surer of that side than anything warrants.
+    """
+    rows, line, r = fit.rows, fit.line, fit.course.dimensions
+    mirror = Mirror.of(rows['place'][None], fit.legs.notes['used'][None])
+    changes = 2 * mirror.heights(rows['place']) * (line.gradients @ mirror.normals[0])
+    is_blind = mirror.thickness[0] < _FLAT and np.mean(changes**2 / line.total) < 1
+    aid = fit.legs.heights if r == 3 else fit.legs.reckoning
+    if not is_blind or aid or tracker.search.sides.floor is not None:
+        return np.zeros(len(entries), dtype=bool)
+    positions, covariances = entries['position'][:, :r], entries['covariance']
+    gaps = -2 * mirror.heights(positions - fit.geometry.centre)[:, None] * mirror.normals
+    misses = np.nan_to_num(positions + gaps - causal['position'][:, :r])
+    spreads = covariances + np.nan_to_num(causal['covariance'])
+    is_admitted = separations(misses, spreads) < APART_SIGMAS
+    gaps *= is_admitted[:, None]
+    # On an axis on which the two overlap, the middle is nearest to both.
+    positions += gaps / 2 * (gaps**2 < 4 * np.einsum('nii->ni', covariances))
+    covariances += outer(gaps) / 2
+    return is_admitted
 
 
 def _nearest_readings(clock: Floats, fit: Fit, windows: Floats) -> tuple[Ints, Floats]:

@@ -1,0 +1,31 @@
+import pytest
+from proving.recordings import AIDED_RUNS, RUNS, Recording
+
+from rangefix import Settings
+from rangefix.engine.smooth.smoother import smoothed
+
+BY_TITLE = {run.title: run for run in RUNS + AIDED_RUNS}
+GOALS = {
+    'uwb-miluv': (0.25, 0.35),
+    'uwb-plaza': (0.42, 2.0),
+    'uwb-plaza --odometry': (0.22, 0.3),
+    'acoustic-goats': (5.5, 7.0),
+    'acoustic-river --odometry': (2.0, 2.7),
+    # These have no goal of their own for hindsight, and try its ellipses hardest.
+    'rssi-ble-track': BY_TITLE['rssi-ble-track'].goal,
+    'uwb-starloc-level': BY_TITLE['uwb-starloc-level'].goal,
+}
+
+
+@pytest.mark.parametrize('title', GOALS)
+def test_hindsight_reaches_its_goals_with_honest_ellipses(real_data, title):
+    recording = Recording(run := BY_TITLE[title], real_data)
+    settings = Settings(height=run.height, rate=recording.rate)
+    steps = smoothed(recording.anchors, [recording.log], settings, recording.model, recording.aids)
+    score = recording.score(fixes := [fix for fixes in steps for fix in fixes])
+    assert score.median_m <= GOALS[title][0] and score.rmse_m <= GOALS[title][1]
+    assert score.availability >= 0.9
+    assert score.coverage >= 0.85
+    assert score.ellipse_m < 6 * score.median_m
+    if len(fixes[0].covariance) == 3:
+        assert recording.heights(fixes)[1] >= 0.85
