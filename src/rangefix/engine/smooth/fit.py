@@ -29,9 +29,6 @@ _SETTLED = 0.07
 _FIRST_LEASH, _LEASH = 0.3, 0.01
 """Shares of the tracker's precision: to follow it at first, and then to steady the steps."""
 _FOR_EVER = 1e6
-_NEVER_FADING, _HIDDEN_BIAS = 0.4, 0.04
-"""Shares of a link's lasting variance, and of its whole one, that the covariances do not count on
-averaging away. The noise is learned from short stretches, which cannot show its slowest part."""
 _BY_DIRECTION = 0.6
 """The variance of the errors that go with a direction, over the lasting one that shows."""
 _READINGS_TO_TRUST = 50
@@ -216,23 +213,16 @@ class Fit:
     def _slow_errors(self) -> Floats:
         """Return (k, n) independent errors that no path can average away, by their σ.
 
-        Some belong to a link. Others go with a direction, as an antenna's pattern or the error of
-        an anchor's GNSS does, and so pass for a position however many links there are.
+        Some are the calibration's. Others go with a direction, as an antenna's pattern or the error
+        of an anchor's GNSS does, and so pass for a position however many links there are.
         """
         root, rows, line = self.radio.calibration_root, self.rows, self.line
         root = root[:, root.any(axis=0)]
         calibration = root.take(FIRST_BIAS + rows['end'], axis=0, mode='clip') + root[OFFSET]
         calibration += line.distances[:, None] * root[SCALE]
-        share = self.radio.noise.lasting_share
-        by_link = rows['link'] == np.arange(rows['link'].max() + 1)[:, None]
-        by_direction = line.gradients.T / self.radio.sensor.slope(line.distances)
-        return np.vstack(
-            [
-                _CALIBRATION_MARGIN * calibration.T,
-                by_link * np.sqrt((_NEVER_FADING * share + _HIDDEN_BIAS) * line.total),
-                by_direction * np.sqrt((_BY_DIRECTION * share + self.inexperience) * line.total),
-            ]
-        )
+        hidden = _BY_DIRECTION * self.radio.noise.lasting_share + self.inexperience
+        directions = line.gradients.T / self.radio.sensor.slope(line.distances)
+        return np.r_[_CALIBRATION_MARGIN * calibration.T, directions * np.sqrt(hidden * line.total)]
 
 
 def paired(states: Floats) -> Floats:

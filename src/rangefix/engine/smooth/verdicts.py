@@ -21,7 +21,7 @@ from rangefix.limits import MAX_ANCHORS
 
 _OK, _AMBIGUOUS, _COASTING = map(STATUSES.index, (Status.OK, Status.AMBIGUOUS, Status.COASTING))
 _RIVAL, _UNFIT, _MISFIT, _SHARED = range(1, 5)
-_FLAT = 0.1
+_FLAT, _ROUGHEST = 0.1, 3.0
 _VAGUE = 0.15
 """Where the causal run had no fix, one this unsure beside its reach is not worth having."""
 
@@ -29,13 +29,13 @@ _VAGUE = 0.15
 def revise(causal: Entries, clock: Floats, fit: Fit, tracker: Tracker, journal: Journal) -> Entries:
     """Return the entries at these moments with hindsight."""
     legs, r, entries = fit.legs, fit.course.dimensions, causal.copy()
-    _place(entries, clock, fit)
-    covariances = entries['covariance']
 
     # Each link's nearest reading speaks for it.
     near, windows_away = _nearest_readings(clock, fit, tracker.links.window_for(legs.intervals))
     in_use = (windows_away < 0.5) & legs.notes['used'][near]
     fitting, line = in_use & (fit.good[near] > 0.5), fit.line
+    _place(entries, clock, fit, _margins(fit, near, in_use))
+    covariances = entries['covariance']
     entries['links'] = (windows_away < 0.5).sum(axis=1)
     _blame(entries, fit, near, windows_away < judge.VERDICT_WINDOWS / 2, journal)
     jacobians = line.gradients[near] * (fitting / np.sqrt(line.total[near]))[..., None]
@@ -71,18 +71,17 @@ def revise(causal: Entries, clock: Floats, fit: Fit, tracker: Tracker, journal: 
     return np.where(is_worth & (causal['reason'] != reasons[_SHARED]), entries, causal)
 
 
-def _place(entries: Entries, clock: Floats, fit: Fit) -> None:
+def _place(entries: Entries, clock: Floats, fit: Fit, margins: Floats) -> None:
     """Fill in the positions, the velocities and the headings, with their covariances."""
     legs, r, d = fit.legs, fit.course.dimensions, fit.course.size
     pairs, spreads = fit.moving()
-    shifts = paired(fit.shifts[:, :d])
-    margin = judge.MARGIN + fit.inexperience
-    spreads = margin * spreads + shifts @ shifts.swapaxes(1, 2)
     gap, weights, spare = fit.course.bridge(clock)
     weights = weights.reshape(len(gap), 2 * r, 2 * d)
     means = (weights @ pairs[gap, :, None])[..., 0]
     covariances: Floats = weights @ spreads[gap] @ weights.swapaxes(1, 2)
-    np.einsum('nii->ni', covariances)[...] += margin * spare.reshape(len(gap), -1)
+    np.einsum('nii->ni', covariances)[...] += spare.reshape(len(gap), -1)
+    shifts = weights @ paired(fit.shifts[:, :d])[gap]
+    covariances = margins[:, None, None] * covariances + shifts @ shifts.swapaxes(1, 2)
     covariances = judge.well_conditioned(covariances)
     intervals = legs.intervals[legs.which(clock), None]
 
@@ -96,14 +95,23 @@ def _place(entries: Entries, clock: Floats, fit: Fit) -> None:
     if legs.reckoning:
         turns, turn = fit.states[:, d - 2 : d] @ [1, 1j], slice(d - 2, d)
         across = np.column_stack([-turns.imag, turns.real]) / (np.abs(turns) ** 2 + 1e-12)[:, None]
-        own = np.concatenate([spreads[:, turn, turn], spreads[-1:, -2:, -2:]])
-        variances = np.interp(
-            clock, fit.course.knots, np.einsum('ni,nij,nj->n', across, own, across)
-        )
+        own = judge.MARGIN * np.concatenate([spreads[:, turn, turn], spreads[-1:, -2:, -2:]])
+        own += fit.shifts[:, turn] @ fit.shifts[:, turn].swapaxes(1, 2)
+        variances = np.einsum('ni,nij,nj->n', across, own, across)
+        variances = np.interp(clock, fit.course.knots, variances)
         turns = np.interp(clock, fit.course.knots, turns)
         yaws = np.angle(turns * np.exp(1j * legs.reckoning.yaw(clock)))
         is_known = (variances < KNOWN_HEADING**2) & (np.abs(turns) > 0.5) & np.isfinite(yaws)
         entries['yaw'], entries['yaw_variance'] = np.where(is_known, [yaws, variances], np.nan)
+
+
+def _margins(fit: Fit, near: Ints, in_use: Bools) -> Floats:
+    """Where the errors that show are large or many, so are those that hide in the position."""
+    spare = np.maximum(in_use.sum(axis=1) - fit.course.dimensions, 0) + 1
+    shown = np.array([np.minimum(fit.line.lasting**2, _ROUGHEST**2), fit.bad])
+    lasting, bad = (shown[:, near] * in_use).sum(axis=-1) / spare
+    roughness = np.maximum(lasting + 1 - fit.radio.noise.lasting_share, 1.0) * (1 + 2 * bad)
+    return (judge.MARGIN + fit.inexperience) * roughness
 
 
 def _admit_rivals(entries: Entries, causal: Entries, clock: Floats, legs: Legs) -> Bools:
