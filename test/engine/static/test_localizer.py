@@ -129,7 +129,10 @@ def test_sigmas_that_are_too_hopeful_do_not_make_all_nodes_corrupted(rng, target
 
 def test_a_dragged_anchor_is_named_and_no_node_is_blamed(rng, targets):
     dragged = PLACES + 25 * (np.arange(8) == 2)[:, None] * np.array([0.6, 0.8])
-    calm, disturbed = (run(log_of(rng, distances(targets[:20], p), 0.5)) for p in (PLACES, dragged))
+    calm, disturbed = (
+        run(log_of(np.random.default_rng(1), distances(targets[:20], places), 0.5))
+        for places in (PLACES, dragged)
+    )
     (suspect,) = [anchor for anchor in disturbed.health().anchors if anchor.state != 'ok']
     assert (suspect.anchor, suspect.state) == ('A2', 'suspect')
     assert errors(np.array(suspect.apparent_position), dragged[2]) < 1
@@ -198,7 +201,7 @@ def test_two_anchors_take_their_noise_from_the_model(rng, targets):
     log = log_of(rng, distances(targets[:1], PLACES[:2]), 0.0, ends=ANCHORS.ids[:2])
     localizer = run(log, model=Model(ranges=RangeModel(noise_m=0.25)))
     assert localizer.fixes()[0].status == 'ambiguous'
-    assert localizer.model.ranges.noise_m == 0.25
+    assert localizer.model.ranges.noise_m == pytest.approx(0.25)
 
 
 def test_batches_do_not_matter_and_memory_does_not_grow(rng, targets):

@@ -8,8 +8,8 @@ from still_targets import KINDS, Survey, drift, random_survey, real_survey
 
 from rangefix import Anchors, InputError, Measurements, Model, Settings
 from rangefix.aids import AnchorPositions, Depths
+from rangefix.engine.static.fit import lasting_errors
 from rangefix.engine.static.localizer import StaticLocalizer
-from rangefix.engine.static.passes import lasting_errors
 from rangefix.model import RssiModel
 from rangefix.path_loss import LogDistance
 
@@ -54,7 +54,7 @@ def test_the_banded_solution_equals_the_dense_one(rng):
     times, weights, columns = np.sort(rng.random(30)), rng.uniform(1, 5, 30), rng.random((30, 2))
     process = 0.7 * np.exp(-np.abs(times[:, None] - times) / 0.2)
     covariance = process + np.diag(1 / weights)
-    followed, volume = lasting_errors(columns, weights, 0.7, np.diff(times, prepend=-99) / 0.2)
+    followed, volume = lasting_errors(columns, 0.7 * weights, np.diff(times, prepend=-99) / 0.2)
     assert followed == pytest.approx(process @ np.linalg.solve(covariance, columns))
     assert volume - np.log(weights).sum() == pytest.approx(np.linalg.slogdet(covariance)[1])
 
@@ -100,6 +100,14 @@ def test_the_speed_of_sound_is_learned_where_the_track_shows_it_and_doubted_wher
     assert 5 < error < 20
 
 
+@pytest.mark.parametrize(('seed', 'kind', 'metres'), [(8, 'circle', 0.15), (13, 'cross', 0.3)])
+def test_a_wrong_scale_that_few_readings_show_is_taken_neither_as_wild_nor_as_noise(
+    seed, kind, metres
+):
+    fix, error, is_held = outcome(random_survey(seed, kind))
+    assert (error < metres, np.trace(fix.covariance) < metres**2, is_held) == (True, True, True)
+
+
 def test_errors_that_last_along_the_track_are_not_averaged_away(rng):
     fix, _, is_held = outcome(under_ship(rng, errors=drift(rng, 300, 40)))
     sights = (SEABED - SPIRAL) / distances(SEABED, SPIRAL)[:, None]
@@ -119,6 +127,29 @@ def test_a_straight_line_is_ambiguous(r, gnss, rng):
 
 def test_a_jump_in_a_dropout_does_not_pass_for_a_second_line():
     assert {fix.status for fix in random_survey(102, 'line').solver().fixes()} == {'ambiguous'}
+
+
+@pytest.mark.parametrize(('seed', 'kind'), [(7, 'cross'), (28, 'lanes')])
+def test_noise_in_the_heights_of_a_level_track_does_not_choose_the_side(seed, kind):
+    survey = random_survey(seed, kind)
+    assert all(fix.position[2] < 0 for fix in survey.solver().fixes())
+    assert {fix.status for fix in survey.solver(side='any').fixes()} == {'ambiguous'}
+
+
+@pytest.mark.parametrize('r', [2, 3])
+def test_a_slight_bend_passes_for_an_error_of_scale_and_so_is_ambiguous(r, rng):
+    along = np.linspace(-1, 1, 300)
+    track = np.column_stack([500 * along, 3 * along**2, 0 * along])[:, :r]
+    target = np.array([50.0, 200.0, -400.0])[:r]
+    fix, _, is_held = outcome(under_ship(rng, track, target, scale=1.003))
+    assert (fix.status, is_held) == ('ambiguous', True)
+
+
+def test_many_wild_readings_along_a_track_cost_little(rng):
+    wild = rng.uniform(0, 500, 300) * (rng.random(300) < 0.35)
+    calm, disturbed = (outcome(under_ship(rng, errors=errors)) for errors in (0.0, wild))
+    assert (disturbed[0].status, disturbed[2]) == ('ok', True)
+    assert np.trace(disturbed[0].covariance) < 4 * np.trace(calm[0].covariance)
 
 
 def test_a_level_track_needs_a_side_a_height_or_depths(rng):

@@ -67,7 +67,7 @@ def calibrate(
     sensor = cast(RangeSensor, links.sensor)
     typical = max(middle(links.readings[links.heard > 0]), 1e-3)
     learned = 1.0 if links.given_sigmas is None else np.isnan(links.given_sigmas)
-    kept_variance, freedom = _kept_variance(sensor.mixture), np.inf
+    kept, freedom = kept_variance(sensor.mixture), np.inf
     for _ in range(_MOST_ROUNDS):
         readings = links.readings - biases[links.columns.T].T if biases.any() else links.readings
         step = _Linearised(replace(links, readings=readings, sensor=sensor), positions)
@@ -83,7 +83,7 @@ def calibrate(
         shares = step.redundancies * learned
         if least_noise is not None and shares.sum() >= _FEWEST_FOR_NOISE:
             freedom = float(shares.sum())
-            squares = learned * errors**2 / kept_variance
+            squares = learned * errors**2 / kept
             # Falling slowly lets the positions keep up, so that good links are not lost on the way.
             least = max(least_noise, noise / 4)
             sensor = _with_noise(sensor, squares, shares, step.misfit.distances, typical, least)
@@ -167,7 +167,7 @@ def _with_noise(
 
 
 @lru_cache(maxsize=8)
-def _kept_variance(mixture: Mixture) -> float:
+def kept_variance(mixture: Mixture) -> float:
     """Return what is left of Gaussian noise once its tails are weighed down as outliers."""
     weights = np.exp(-0.5 * _NORMAL**2) * mixture.inlier_probability(_NORMAL)
     return float(weights @ _NORMAL**2 / weights.sum())

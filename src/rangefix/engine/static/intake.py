@@ -14,7 +14,8 @@ import numpy as np
 
 from rangefix.aids import Depths
 from rangefix.arrays import Floats, Ints
-from rangefix.engine.static.averages import LinkAverages, LinkSample
+from rangefix.engine.static.groups import Groups
+from rangefix.engine.static.sample import LinkSample
 from rangefix.engine.stream.intake import Intake
 from rangefix.engine.stream.readings import NOBODY, Readings
 from rangefix.engine.stream.traffic import Traffic
@@ -94,10 +95,12 @@ class StaticIntake:
         """Return the robust mean of each target's z and its variance, or NaN."""
         means, variances = np.full((2, len(self._sounded) + 1), np.nan)
         if len(rows := self._depths.rows()):
-            depths = LinkAverages.of(rows, (len(self._sounded), 1))
-            means[depths.target] = depths.mean
+            targets = Groups(rows.target)
+            scatters, own = targets.scatters(rows.value), rows.target[targets.firsts]
+            is_tame = targets.tame(rows.value, scatters)
+            means[own] = targets.sums(rows.value * is_tame) / targets.sums(is_tame)
             # Tide, swell and a sensor's drift all last, so more depths remove little of the doubt.
-            variances[depths.target] = depths.scatter**2 + _BEST_DEPTH_M**2
+            variances[own] = scatters**2 + _BEST_DEPTH_M**2
         numbers = _numbers(self._sounded, self.target_ids)
         return means[numbers], variances[numbers]
 

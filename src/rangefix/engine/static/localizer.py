@@ -114,7 +114,7 @@ class StaticLocalizer:
         depths, variances = self._intake.heights()
         has_depth, height = np.isfinite(depths), self._settings.height
         if sites.voyages and self._settings.method != 'robust':
-            _log.warning('targets that a moving anchor heard are placed by the method robust')
+            _log.warning('with an anchor that moves, still targets are placed by the method robust')
 
         given = target_ids, self._settings, self._first_model
         placings = []

@@ -1,28 +1,35 @@
-"""Still targets in one geometry, from each kind of reading in turn."""
+"""Still targets in one geometry, from each kind of reading in turn: the whole method."""
 
 import logging
 from dataclasses import replace
 
 import numpy as np
 
-from rangefix.arrays import Floats, Ints
+from rangefix.arrays import Floats
 from rangefix.engine.judge.anchor_faults import AnchorFault
+from rangefix.engine.judge.units import unit_hint
 from rangefix.engine.model.radio import Radio, rssi_model_or_default
-from rangefix.engine.solve.snapshot.methods import estimate
+from rangefix.engine.model.rows import Rows
 from rangefix.engine.solve.snapshot.solutions import Solutions
-from rangefix.engine.static.averages import LinkAverages
-from rangefix.engine.static.channel import StaticChannel
-from rangefix.engine.static.moving import survey
+from rangefix.engine.static.conclusions import concluded, judged
+from rangefix.engine.static.faults import find_faults
+from rangefix.engine.static.fit import Fit
+from rangefix.engine.static.groups import Groups
+from rangefix.engine.static.lesson import Lesson
 from rangefix.engine.static.neighbours import with_neighbours
-from rangefix.engine.static.ranges import RangeLesson
-from rangefix.engine.static.rssi import RssiLesson
+from rangefix.engine.static.rivals import admit_rivals
 from rangefix.engine.static.sites import Sites
+from rangefix.engine.static.stations import Stations, gathered, stations_of
 from rangefix.engine.stream.estimates import Estimates
 from rangefix.engine.stream.readings import Readings
-from rangefix.model import Model, RangeModel, RssiModel
+from rangefix.model import Model, RangeModel
 from rangefix.settings import Settings
 
 _log = logging.getLogger(__name__)
+
+_SPARE_RANGES_SAMPLED = 5000
+_SPARE_RSSI_SAMPLED = 300
+_NO_POSITIONS = 'its anchors report no position at the time of its readings: check their clocks'
 
 
 class Placing:
@@ -33,87 +40,80 @@ class Placing:
     ):
         self._sites, self._heights = sites, heights
         self._target_ids, self._settings = target_ids, settings
-        self._geometry = sites.geometry(heights, settings.side)
+        self._layout = sites.geometry(heights, settings.side)
         self.estimates, self.model = self._blank(), model
         self.faults: list[AnchorFault] = []
 
     def use(self, readings: Readings) -> 'Placing':
+        given, ids = self.model, self._sites.ids
         if len(ranges := readings[~readings.is_rssi]):
-            self._use_ranges(ranges)
+            radio = Radio.of(given.ranges or RangeModel(noise_m=0.0), ids)
+            self._use(ranges, radio, is_given=given.ranges is not None)
         if len(rssi := readings[readings.is_rssi]):
-            self._use_rssi(rssi)
+            model = rssi_model_or_default(given)
+            own = np.array([model.target_offset_db.get(target, 0.0) for target in self._target_ids])
+            rssi = replace(
+                rssi, value=rssi.value - own[rssi.target] - np.append(own, 0)[rssi.neighbour]
+            )
+            self._use(rssi, Radio.of(model, ids), is_given=given.rssi is not None)
         return self
 
-    def _use_ranges(self, rows: Readings) -> None:
-        surveyed = self._surveyed(rows, self.model.ranges or RangeModel(noise_m=0.0))
-        if averages := self._still(rows):
-            ids, given = self._sites.ids, self.model.ranges
-            lesson = RangeLesson(self._geometry, averages, given, ids, self._settings)
-            channel = lesson.channel()
-            self._locate(averages, channel, surveyed)
-            if not channel.obstacle:
-                self.model = replace(self.model, ranges=lesson.model())
-
-    def _use_rssi(self, rows: Readings) -> None:
-        is_calibrated, given = self.model.rssi is not None, rssi_model_or_default(self.model)
-        own = np.array([given.target_offset_db.get(target, 0.0) for target in self._target_ids])
-        rows = replace(
-            rows, value=rows.value - own[rows.target] - np.append(own, 0)[rows.neighbour]
-        )
-        surveyed = self._surveyed(rows, given)
-        if averages := self._still(rows):
-            given = self.model.rssi or given
-            lesson = RssiLesson(self._geometry, averages, given, self._sites.ids, is_calibrated)
-            self._locate(averages, lesson.channel(self._settings), surveyed)
-            self.model = replace(self.model, rssi=lesson.model())
-
-    def _surveyed(self, rows: Readings, given: RangeModel | RssiModel) -> Solutions:
-        """Place the targets that a moving anchor heard."""
-        sites, radio = self._sites, Radio.of(given, self._sites.ids)
-        found = survey(sites, self._geometry, self._heights, rows, radio, self._settings)
-        if len(heard := rows[np.isin(rows.target, rows.target[sites.moves(rows.anchor)])]):
-            self._take(found.solutions, LinkAverages.of(heard, found.solutions.weights.shape))
-        self.model = found.radio.model_with(self.model) if found.radio else self.model
-        self.faults[:0] = found.faults
-        return found.solutions
-
-    def _still(self, rows: Readings) -> LinkAverages | None:
-        """Average the other links. The doubt about an anchor's place adds to a range's own."""
-        if not len(rows := rows[~self._sites.moves(rows.anchor)]):
-            return None
-        doubts = np.append(self._sites.sigmas, 0.0)[rows.anchor]
-        sigmas = np.where(doubts > 0, np.hypot(np.nan_to_num(rows.sigma), doubts), rows.sigma)
-        return LinkAverages.of(
-            replace(rows, sigma=sigmas), (len(self._heights), len(self._sites.ids))
-        )
-
-    def _locate(self, averages: LinkAverages, channel: StaticChannel, surveyed: Solutions) -> None:
-        geometry, method, ends = self._geometry, self._settings.method, None
-        values, sigmas = averages.table(channel.values), averages.table(channel.sigmas)
-        if channel.obstacle:
-            _log.warning('%s', channel.obstacle)
-            solutions = Solutions.blank(*averages.shape, geometry.dimensions)
-            solutions.reasons[:] = channel.obstacle
-        else:
-            solutions = estimate(geometry, values, channel.sensor, sigmas, method=method)
-            if method == 'robust' and (averages.end >= averages.shape[1]).any():
-                solutions, ends = with_neighbours(
-                    geometry, self._heights, averages, channel, solutions, surveyed
-                )
-            solutions = channel.widened(solutions, geometry, sigmas)
-        self._take(solutions, averages, ends)
-        self.faults[:0] = channel.faults
-
-    def _take(self, solutions: Solutions, averages: LinkAverages, ends: Ints | None = None) -> None:
+    def _use(self, readings: Readings, radio: Radio, is_given: bool) -> None:
         """Fill in the targets that have no position yet."""
-        estimates, (n, m) = self._blank(), averages.shape
-        estimates.links[:] = np.bincount(averages.target, minlength=n)
-        ends = np.broadcast_to(np.arange(m), (n, m)) if ends is None else ends
-        estimates.fill(solutions, self._geometry.centre, ends)
+        rows, estimates = self._sites.rows(readings, self._layout, self._heights), self._blank()
+        links = rows[Groups(rows['target'], rows['end']).firsts]
+        estimates.links[:] = np.bincount(links['target'], minlength=len(self._heights))
+        is_timely, is_between = np.isfinite(rows['doubt']), rows['end'] >= len(self._sites.ids)
+        estimates.reasons[:] = 'no anchor heard'
+        if len(of_anchors := rows[is_timely & ~is_between]):
+            self._place(of_anchors, rows[is_between], radio, is_given, estimates)
+        untimely = np.setdiff1d(rows['target'][~is_timely], of_anchors['target'])
+        estimates.reasons[untimely[np.isnan(estimates.positions[untimely, 0])]] = _NO_POSITIONS
         self.estimates.filled_from(estimates)
+
+    def _place(
+        self, rows: Rows, between: Rows, radio: Radio, is_given: bool, estimates: Estimates
+    ) -> None:
+        layout, settings = self._layout, self._settings
+        count = len(self._heights)
+        stations = stations_of(rows, layout, count, radio)
+        if not radio.is_rssi and (hint := unit_hint(stations.geometry, stations.lengths(radio))):
+            _log.warning('%s', hint)
+            estimates.reasons[:] = hint
+            return
+
+        # Guess the radio. Rough positions let the readings along a way join their stations.
+        lesson = Lesson.first(stations, radio, is_given, settings)
+        spare = _SPARE_RSSI_SAMPLED if radio.is_rssi else _SPARE_RANGES_SAMPLED
+        if stations.has_way.any():
+            lesson = lesson.searched(stations.sample(spare))
+            stations = gathered(rows, stations, lesson.solved(stations).positions, lesson.reader)
+            lesson = lesson.carried_to(stations)
+
+        # Leave out the anchors that are wrong, and learn from the rest.
+        method = 'robust' if self._sites.voyages else settings.method
+        if method == 'robust' and lesson.is_ample:
+            self.faults[:0] = faults = find_faults(stations.sample(spare), lesson)
+            stations = stations.without([fault.anchor for fault in faults])
+        lesson = lesson.studied(pupils := stations.sample(spare))
+        hypotheses = lesson.hypotheses(pupils)
+        self.model = lesson.taught(stations, hypotheses).model_with(self.model)
+
+        def place(stations: Stations) -> Solutions:
+            solutions = lesson.solved(stations, method)
+            fit = Fit(stations, lesson.reader, solutions.positions)
+            solutions = concluded(solutions, fit, hypotheses)
+            admit_rivals(solutions, fit, lesson.leeway(fit))
+            return judged(solutions, stations, self._sites.have_jumped)
+
+        solutions = place(stations)
+        if len(between) and method == 'robust':
+            between = stations_of(between, layout, count, radio).rows
+            stations, solutions = with_neighbours(stations, solutions, between, place)
+        estimates.fill(solutions, layout.centre, stations.table(stations.rows['end'], -1))
 
     def _blank(self) -> Estimates:
         count = len(self._heights)
-        estimates = Estimates.blank(count, self._geometry.dimensions, np.zeros(count))
+        estimates = Estimates.blank(count, self._layout.dimensions, np.zeros(count))
         estimates.reasons[:] = 'no usable reading'
         return estimates

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,25 +9,13 @@ from rangefix.aids import AnchorPositions
 from rangefix.anchors import Anchors
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.rows import Rows, as_rows
 from rangefix.engine.model.trace import Trace
+from rangefix.engine.stream.readings import NOBODY, Readings
 
 _DROPOUT_GAPS = 3.0
 _SAMPLES_AROUND = 16
 _JUMP_RATIO = 3.0
-
-
-class Whereabouts(NamedTuple):
-    """An anchor at the time of each reading. Variances are on each axis, in m²."""
-
-    places: Floats
-    """(n, 3)"""
-    stated: Floats
-    unseen: Floats
-    """Infinite before the anchor's reports begin and after they end."""
-    legs: Ints
-    """0, or the number of the stretch between two jumps if that is displaced."""
-    displaced: Floats
-    """The variance of that stretch's displacement."""
 
 
 class Voyage:
@@ -38,7 +25,11 @@ class Voyage:
         self.trace = trace
         self._gap = float(np.median(np.diff(trace.times)))
 
-    def at(self, times: Floats) -> Whereabouts:
+    def at(self, times: Floats) -> tuple[Floats, Floats, Ints]:
+        """Return its places, their variances, which are infinite far beyond its reports, and legs.
+
+        Each stretch between two jumps that may be displaced is a leg. The rest is leg 0.
+        """
         trace, own = self.trace, self.trace.times
         places, stated, unseen = trace.at(times)
         after = np.clip(np.searchsorted(own, times), 1, len(own) - 1)
@@ -51,9 +42,8 @@ class Voyage:
             local = Trace(own[near], trace.values[near], trace.sigmas[near])
             unseen[after == end] = local.at(times[after == end]).unseen
         unseen[np.abs(times - np.clip(times, own[0], own[-1])) > _DROPOUT_GAPS * self._gap] = np.inf
-        displaced = self._displacements[after] ** 2
-        legs = np.cumsum(self.jumps.any(axis=1))[after] + 1
-        return Whereabouts(places, stated, unseen, legs * (displaced > 0), displaced)
+        displaced, legs = self._displacements[after], np.cumsum(self.jumps.any(axis=1))[after] + 1
+        return places, stated + unseen + displaced**2, legs * (displaced > 0)
 
     def complaint(self, first_time: float, last_time: float) -> str:
         """Say what is wrong with the reports, for a log with readings between these times."""
@@ -124,19 +114,30 @@ class Sites:
         drops = np.nan_to_num(self.places[:, 2] - heights[:, None]) if np.ptp(known) else None
         return geometry if drops is None else replace(geometry, drop_squared=drops**2)
 
-    def moves(self, anchors: Ints) -> Bools:
-        return np.isin(anchors, list(self.voyages))
+    @property
+    def have_jumped(self) -> Bools:
+        jumped = [anchor for anchor, voyage in self.voyages.items() if voyage.jumps.any()]
+        return np.isin(np.arange(len(self.ids)), jumped)
 
-    def at(self, anchors: Ints, times: Floats) -> Whereabouts:
-        none = np.zeros(len(times))
-        found = Whereabouts(
-            self.places[anchors], self.sigmas[anchors] ** 2, none, 0 * anchors, none.copy()
-        )
+    def rows(self, readings: Readings, layout: Geometry, heights: Floats) -> Rows:
+        """Return the readings with their anchors' places, sorted by target, end, leg and time.
+
+        The leg is kept as the `link`.
+        """
+        is_between, m = readings.anchor == NOBODY, len(self.ids)
+        ends = np.where(is_between, m + readings.neighbour, readings.anchor)
+        # Of a neighbour only the height is known yet.
+        places = np.vstack([self.places, np.outer(heights, [0, 0, 1])])[ends]
+        doubts, legs = np.append(self.sigmas**2, 0.0)[readings.anchor], 0 * ends
         for number, voyage in self.voyages.items():
-            rows = anchors == number
-            for column, values in zip(found, voyage.at(times[rows]), strict=True):
-                column[rows] = values
-        return found
+            own = ends == number
+            places[own], doubts[own], legs[own] = voyage.at(readings.time[own])
+        rows = as_rows(
+            readings, ends, np.nan_to_num(places[:, : layout.dimensions]) - layout.centre
+        )
+        rows['drop_squared'] = np.nan_to_num(places[:, 2] - heights[readings.target]) ** 2
+        rows['doubt'], rows['link'] = doubts, legs
+        return rows[np.lexsort((readings.time, legs, ends, readings.target))]
 
     def _place(self, number: int, trace: Trace) -> None:
         places, has_z = trace.values, np.isfinite(trace.values[:, 2])

@@ -1,0 +1,200 @@
+"""A whole log as one snapshot.
+
+Readings from about one place share their multipath, and only their scatter averages out. So they
+are reduced to one figure, a station. Where all anchors are still, each link is one station. An
+anchor that moves gives several, along its way.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rangefix.arrays import Bools, Floats, Ints
+from rangefix.engine.learn.snapshot import spread_sample
+from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.radio import Radio
+from rangefix.engine.model.rows import Rows, distances_to
+from rangefix.engine.static.groups import Groups
+from rangefix.engine.static.reader import Reader
+from rangefix.model import RssiModel
+
+_STATIONS = 64
+"""What a target's moving anchors share, if they roam all over its layout."""
+_FEWEST_STATIONS = 8
+_FITTING_SIGMAS = 4.0
+
+
+@dataclass(frozen=True)
+class Stations:
+    """A row for each station, in the order of target, far end, leg and time.
+
+    Its `stated` is the variance that is known to be in its value: by the scatter, or by the source.
+    """
+
+    rows: Rows
+    layout: Geometry
+    """The anchors, at their mean places."""
+    target_count: int
+    scatter: float
+    """The usual standard deviation of one reading about its station; 0 if none was repeated."""
+    are_stated: bool
+    """Whether the source gave a sigma for every reading."""
+
+    @cached_property
+    def least_variance(self) -> float:
+        """What even the steadier stations are known to have."""
+        return float(np.quantile(self.rows['stated'], 0.25))
+
+    @cached_property
+    def links(self) -> Groups:
+        return Groups(self.rows['target'], self.rows['end'])
+
+    @cached_property
+    def legs(self) -> Groups:
+        """The parts of the links that jumps of an anchor's position have set apart."""
+        return _legs(self.rows)
+
+    @cached_property
+    def is_on_way(self) -> Bools:
+        """Whether each station is one of several on its link."""
+        return self.links.counts[self.links.numbers] > 1
+
+    @cached_property
+    def has_way(self) -> Bools:
+        """Whether each target has such stations."""
+        return self.totals(self.is_on_way) > 0
+
+    @cached_property
+    def spare(self) -> Ints:
+        """How many more stations each target has than coordinates."""
+        return self.totals(None).astype(int) - self.layout.dimensions
+
+    @cached_property
+    def cells(self) -> tuple[Ints, Ints]:
+        """Where each station stands in a table. An anchor's first is in that anchor's column."""
+        targets, ends, m = self.rows['target'], self.rows['end'], len(self.layout.anchors)
+        is_further, columns = (ends >= m) | (self.links.ranks > 0), ends.copy()
+        columns[is_further] = m + Groups(targets[is_further]).ranks
+        return targets, columns
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """The places that go with the tables. Anchors that were not heard keep theirs."""
+        layout, m = self.layout, len(self.layout.anchors)
+        drops = self.table(0.0, 0.0)
+        places = np.full((*drops.shape, layout.dimensions), np.nan)
+        places[:, :m], drops[:, :m] = layout.anchors, layout.drop_squared
+        places[self.cells], drops[self.cells] = self.rows['place'], self.rows['drop_squared']
+        return replace(layout, anchors=places, drop_squared=drops)
+
+    def of(self, target: int) -> slice:
+        return slice(*np.searchsorted(self.rows['target'], [target, target + 1]))
+
+    def table(self, values: ArrayLike, blank: float = np.nan) -> NDArray[Any]:
+        """Lay out a value for each station, with a row for each target."""
+        width = max(self.cells[1].max(initial=0) + 1, len(self.layout.anchors))
+        table = np.full((self.target_count, width), blank)
+        table[self.cells] = values
+        return table
+
+    def lengths(self, radio: Radio) -> Floats:
+        """Return a table of the distances that the values stand for."""
+        return self.table(
+            radio.sensor.distance(self.rows['value'] - radio.biases(self.rows['end']))
+        )
+
+    def totals(self, values: Floats | Bools | None) -> Floats:
+        """Return each target's sum of a value for each station."""
+        return np.bincount(self.rows['target'], values, self.target_count).astype(float)
+
+    def without(self, anchors: ArrayLike) -> 'Stations':
+        return replace(self, rows=self.rows[~np.isin(self.rows['end'], anchors)])
+
+    def sample(self, spare: int) -> 'Stations':
+        """Return the stations of some targets, numbered afresh, with about this many `spare`."""
+        if not len(targets := spread_sample(self.spare, spare)):
+            return self
+        rows = self.rows[np.isin(self.rows['target'], targets)]
+        rows['target'] = np.searchsorted(targets, rows['target'])
+        return replace(self, rows=rows, layout=self.layout.take(targets), target_count=len(targets))
+
+
+def stations_of(rows: Rows, layout: Geometry, target_count: int, radio: Radio) -> Stations:
+    """Reduce readings, in the same order, to stations.
+
+    A station is where its middle reading was taken. Those from other places are left out.
+    """
+    groups = _grouped(rows)
+    is_there = (rows['place'] == rows['place'][groups.middles]).all(axis=1)
+    return _reduced(rows[is_there], Groups(groups.numbers[is_there]), layout, target_count, radio)
+
+
+def gathered(rows: Rows, rough: Stations, positions: Floats, reader: Reader) -> Stations:
+    """Bring in the readings that the `rough` stations left out, where they fit the `positions`.
+
+    A station is now at its readings' mean place. Each is moved there by the change predicted.
+    """
+
+    def expected(rows: Rows) -> Floats:
+        return reader.sensor.expected(distances_to(rows, positions[rows['target']]))
+
+    groups, sigmas = _grouped(rows), np.sqrt(reader.variances(rows) + rough.scatter**2)
+    fits = np.abs(reader.values(rows) - expected(rows)) < _FITTING_SIGMAS * sigmas
+    is_there = (rows['place'] == rows['place'][groups.middles]).all(axis=1)
+    is_gathered = (groups.sums(fits & ~is_there) > 0)[groups.numbers]
+    kept = np.where(is_gathered, fits, is_there)
+    rows, groups, is_gathered = rows[kept], Groups(groups.numbers[kept]), is_gathered[kept]
+
+    moved = rows.copy()
+    moved['place'] = (groups.sums(rows['place']) / groups.counts[:, None])[groups.numbers]
+    moved['drop_squared'] = groups.means(rows['drop_squared'])[groups.numbers]
+    moved['value'] += expected(moved) - expected(rows)
+    rows[is_gathered] = moved[is_gathered]
+    return _reduced(rows, groups, rough.layout, rough.target_count, reader.radio)
+
+
+def _reduced(
+    rows: Rows, groups: Groups, layout: Geometry, target_count: int, radio: Radio
+) -> Stations:
+    stations, values = rows[groups.middles[groups.firsts]], rows['value']
+    scatters = groups.scatters(values)
+    if isinstance(radio.given, RssiModel):  # whole dB often show no scatter at all
+        scatters[:] = radio.given.fading_db
+        # Fading is lopsided, and the path loss curve describes the mean: deep fades must count.
+        values, is_tame = groups.pulled_in(values, scatters), np.ones(len(values), dtype=bool)
+    else:
+        is_tame = groups.tame(values, scatters)
+    counts = groups.sums(is_tame)
+    stations['value'] = groups.sums(values * is_tame) / counts
+    stations['doubt'] = groups.sums(rows['doubt'] * is_tame) / counts
+    stations['stated'] = np.maximum(scatters**2 / counts, groups.medians(rows['stated']))
+    are_stated = bool((rows['stated'] > 0).all())
+    return Stations(stations, layout, target_count, float(np.median(scatters)), are_stated)
+
+
+def _legs(rows: Rows) -> Groups:
+    return Groups(rows['target'], rows['end'], rows['link'])
+
+
+def _grouped(rows: Rows) -> Groups:
+    """Cut each leg into stations of equal length: the farther it roams, the more.
+
+    Beside one that moves, a still leg is cut by time, which shows how long its errors last.
+    """
+    places, targets = rows['place'], Groups(rows['target'])
+    legs = _legs(rows)
+    extents = legs.extents(places)
+    owners = targets.numbers[legs.firsts]
+    roamed = np.bincount(owners, extents)[owners]
+    room = np.maximum(targets.extents(places)[owners], roamed)
+    wanted = np.ceil(_STATIONS * extents / (room + 1e-9)).clip(_FEWEST_STATIONS * (roamed > 0))
+
+    steps = np.linalg.norm(np.diff(places, axis=0, prepend=0.0), axis=1)
+    steps = np.where(extents[legs.numbers] > 0, steps, 1.0) * (legs.ranks > 0)
+    travelled = np.cumsum(steps)
+    travelled -= travelled[legs.firsts][legs.numbers]
+    per_metre = wanted / (1.001 * legs.sums(steps) + 1e-9)
+    return Groups(legs.numbers, np.floor(travelled * per_metre[legs.numbers]))
