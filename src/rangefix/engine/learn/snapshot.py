@@ -105,7 +105,7 @@ class _Lesson:
     def calibrate(self, links: Links, positions: Floats, sensor: RangeSensor) -> Learned:
         links = replace(links, sensor=sensor)
         least = None if self._noise else least_noise(self._size)
-        return calibrate(links, positions, np.zeros(0), least_noise=least, learn=self._common)
+        return calibrate(links, positions, least, self._common)
 
     def noise(self, learned: Learned) -> float:
         """Return the standard deviation of a typical range."""

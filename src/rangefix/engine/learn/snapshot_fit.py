@@ -1,26 +1,19 @@
-"""The structured error of ranges, fitted together with the positions.
+"""The scale, offset and noise of a snapshot's ranges, fitted together with the positions.
 
-Each round weighs the links, solves for the biases that the positions cannot absorb, and measures
-the noise in what is left.
+Each round weighs the links, solves for the scale and offset that the positions cannot absorb, and
+measures the noise in what is left.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from rangefix.arrays import Floats
+from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.learn.noise_level import student_factor
-from rangefix.engine.model.calibration import (
-    FIRST_BIAS,
-    OFFSET,
-    SCALE,
-    Calibration,
-    Choices,
-    averaged,
-)
+from rangefix.engine.model.calibration import EXACT, OFFSET, SCALE, Choices, averaged
 from rangefix.engine.model.mixture import Mixture
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.sensor import RangeSensor
@@ -32,53 +25,37 @@ _MOST_ROUNDS = 15
 _SHAPES = np.array([0.0, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99])
 """The shares of the variance, at a typical distance, that may grow with distance."""
 _FEWEST_FOR_NOISE = 4.0
-
-_NONE = {0.0: 1.0}
+_SETTLED = 0.015
+"""The share of the links' weights that the last round may still change."""
 _NORMAL = np.linspace(-6.0, 6.0, 49)
 
 
-@dataclass(frozen=True)
-class Learned:
-    """A sensor, and the calibration whose scale and offset it has."""
-
+class Learned(NamedTuple):
     sensor: RangeSensor
-    calibration: Calibration
-    outlier_share: float = 0.0
+    outlier_share: float
     """Of the links that it was fitted to."""
-    kurtosis: float = 3.0
+    kurtosis: float
     """Of the errors that it takes for noise. Far above 3, they are outliers and much less noise."""
 
 
-def calibrate(
-    links: Links,
-    positions: Floats,
-    biases: Floats,
-    *,
-    least_noise: float | None,
-    learn: bool = True,
-    tolerance: float = 0.015,
-) -> Learned:
-    """Improve on the raw `links`' sensor, from (n, r) `positions` that roughly fit them.
+def calibrate(links: Links, positions: Floats, least_noise: float | None, common: bool) -> Learned:
+    """Improve on the `links`' sensor, from (n, r) `positions` that roughly fit them.
 
-    `learn` covers the scale, the offset and the anchors' `biases`, of which there may be none. The
-    noise is learned, down to `least_noise`, unless that is None. It ends once the links' weights
-    change by less than `tolerance`.
+    The noise is learned, down to `least_noise`, unless that is None. Without `common`, the scale
+    and the offset are not.
     """
     sensor = cast(RangeSensor, links.sensor)
     typical = max(middle(links.readings[links.heard > 0]), 1e-3)
     learned = 1.0 if links.given_sigmas is None else np.isnan(links.given_sigmas)
     kept, freedom = kept_variance(sensor.mixture), np.inf
     for _ in range(_MOST_ROUNDS):
-        readings = links.readings - biases[links.columns.T].T if biases.any() else links.readings
-        step = _Linearised(replace(links, readings=readings, sensor=sensor), positions)
+        step = _Linearised(replace(links, sensor=sensor), positions)
         noise = math.hypot(sensor.noise_m, sensor.noise_per_m * typical)
-        scales, offsets, spreads = Radio.of(sensor.model({}), ()).priors(typical)
-        priors = (scales, offsets, spreads if len(biases) else _NONE) if learn else (_NONE,) * 3
-        now = np.array([sensor.scale - 1, sensor.offset_m, *biases])
-        calibration, moves, errors = step.solve(now, priors)
+        priors = Radio.of(sensor.model({}), ()).priors(typical) if common else (EXACT, EXACT)
+        now = np.array([sensor.scale - 1, sensor.offset_m])
+        found, moves, errors = step.solve(now, priors[0], priors[1])
 
-        positions, found = positions + moves, calibration.errors
-        scale, biases = min(max(1 + float(found[SCALE]), 0.5), 2.0), found[FIRST_BIAS:]
+        positions, scale = positions + moves, min(max(1 + float(found[SCALE]), 0.5), 2.0)
         sensor = replace(sensor, scale=scale, offset_m=float(found[OFFSET]))
         shares = step.redundancies * learned
         if least_noise is not None and shares.sum() >= _FEWEST_FOR_NOISE:
@@ -88,20 +65,23 @@ def calibrate(
             least = max(least_noise, noise / 4)
             sensor = _with_noise(sensor, squares, shares, step.misfit.distances, typical, least)
         is_falling = math.hypot(sensor.noise_m, sensor.noise_per_m * typical) < noise / 2
-        if not is_falling and step.reweighing(sensor, errors) <= tolerance:
+        if not is_falling and step.reweighing(sensor, errors) <= _SETTLED:
             break
     outliers = 1 - float(step.weights.sum() / links.counts.sum())
-    return Learned(_cautious(sensor, freedom), calibration, outliers, step.kurtosis(errors))
+    return Learned(_cautious(sensor, freedom), outliers, step.kurtosis(errors))
+
+
+def can_teach(weights: Floats, counts: Ints, dimensions: int) -> Bools:
+    """Mark the targets whose links mostly fit. A few that agree by chance say nothing."""
+    return weights.sum(axis=1) > np.maximum(dimensions, 0.45 * counts)
 
 
 class _Linearised:
     """The weighted fit about the present positions."""
 
     def __init__(self, links: Links, positions: Floats):
-        self.links = links
         self.misfit, weights, _, jacobians = Fit.at(links, positions, robust=True)
-        # A few links that agree by chance say nothing about the sensor.
-        is_located = weights.sum(axis=1) > np.maximum(links.dimensions, 0.45 * links.counts)
+        is_located = can_teach(weights, links.counts, links.dimensions)
         self.weights = weights * is_located[:, None]
         self.jacobians = jacobians * is_located[:, None, None]
         reach = (self.misfit.distances + self.misfit.sigmas).max(axis=1)
@@ -110,23 +90,23 @@ class _Linearised:
         leverages = np.einsum('nki,nki->nk', self.shifts, self.jacobians)
         self.redundancies = self.weights * np.maximum(1 - leverages, 0.0)
 
-    def solve(self, now: Floats, priors: tuple[Choices, ...]) -> tuple[Calibration, Floats, Floats]:
+    def solve(self, now: Floats, scale: Choices, offset: Choices) -> tuple[Floats, Floats, Floats]:
         """Return the calibration, the positions' moves, and the errors left, scaled by √weight."""
         _, distances, sigmas, residuals = self.misfit
         roots = np.sqrt(self.weights)
         scales = roots / sigmas
-        of_anchors = [scales * (self.links.columns == anchor) for anchor in range(len(now) - 2)]
-        columns = [distances * scales, scales, *of_anchors, roots * residuals]
+        columns = [distances * scales, scales, roots * residuals]
         whitened = np.array([column.T for column in columns]).T
         absorbed = np.einsum('nki,nkp->nip', self.shifts, whitened, order='F')
         visible = whitened - np.einsum('nki,nip->nkp', self.jacobians, absorbed, order='F')
         flat = visible.T.reshape(len(columns), -1)
         products = flat @ flat.T
         information = products[:-1, :-1]
-        calibration, _ = averaged(information, products[-1, :-1] + information @ now, *priors)
-        mix = np.append(now - calibration.errors, 1.0)
+        pull = products[-1, :-1] + information @ now
+        found = averaged(information, pull, scale, offset, EXACT)[0].errors
+        mix = np.append(now - found, 1.0)
         errors = (mix @ flat).reshape(sigmas.T.shape).T * sigmas
-        return calibration, np.einsum('nip,p->ni', absorbed, mix), errors
+        return found, np.einsum('nip,p->ni', absorbed, mix), errors
 
     def kurtosis(self, errors: Floats) -> float:
         """Return that of the `errors` left, allowing for how much of each the fit absorbs."""

@@ -18,6 +18,7 @@ _NEGLIGIBLE = 2e-3
 
 Choices = dict[float, float]
 """The chance of each standard deviation that an error may have."""
+EXACT: Choices = {0.0: 1.0}
 
 
 class Calibration(NamedTuple):

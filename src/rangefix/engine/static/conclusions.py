@@ -7,7 +7,12 @@ import numpy as np
 from rangefix.arrays import Bools, Floats
 from rangefix.engine.judge.score import CORRUPTED_SCORE
 from rangefix.engine.solve.snapshot.solutions import Solutions
-from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer
+from rangefix.engine.solve.snapshot.uncertainty import (
+    NOISE_SIGMAS,
+    long_axes,
+    outer,
+    radii_from_slopes,
+)
 from rangefix.engine.static.faults import WRONG_SHARE
 from rangefix.engine.static.fit import Equations, Errors, Fit
 from rangefix.engine.static.lesson import Hypotheses
@@ -15,7 +20,6 @@ from rangefix.engine.static.stations import Stations
 
 _SHARED_MULTIPATH = 0.2
 """The share of a link's lasting variance that a node's other links have in common with it."""
-_UNNOTICED_SIGMAS, _NOISE_SIGMAS = 6.0, 3.0
 
 
 def concluded(solutions: Solutions, fit: Fit, hypotheses: Hypotheses) -> Solutions:
@@ -34,8 +38,8 @@ def concluded(solutions: Solutions, fit: Fit, hypotheses: Hypotheses) -> Solutio
     covariances = solutions.covariances + (added + added.swapaxes(1, 2)) / 2
 
     growth = np.maximum(long_axes(covariances) - long_axes(solutions.covariances), 0.0)
-    radii = solutions.protection_radii + _NOISE_SIGMAS * growth
-    of_ways = _unnoticed_shifts(fit, each[0]) + _NOISE_SIGMAS * long_axes(covariances)
+    radii = solutions.protection_radii + NOISE_SIGMAS * growth
+    of_ways = radii_from_slopes(_slopes_squared(fit, each[0]), covariances, fit.reaches)
     return replace(
         solutions,
         positions=solutions.positions + made,
@@ -79,12 +83,12 @@ def _shared_multipath(fit: Fit, errors: Errors) -> Floats:
     return np.multiply.outer(variances, np.eye(stations.layout.dimensions))
 
 
-def _unnoticed_shifts(fit: Fit, equations: Equations) -> Floats:
-    """Return the largest shift that a constant error of one leg can cause without being noticed."""
+def _slopes_squared(fit: Fit, equations: Equations) -> Floats:
+    """Square the largest shift that a constant error of one leg causes for each sigma shown."""
     stations, r = fit.stations, fit.stations.layout.dimensions
     targets, pulls = stations.rows['target'][stations.legs.firsts], equations.of_legs[:, r + 1]
     shifts = (equations.covariances[targets] @ pulls[:, :r, None])[..., 0]
     checked = np.maximum(pulls[:, r + 1] - (shifts * pulls[:, :r]).sum(axis=1), 1e-30)
     slopes = np.zeros(stations.target_count)
-    np.maximum.at(slopes, targets, np.hypot(shifts[:, 0], shifts[:, 1]) / np.sqrt(checked))
-    return np.minimum(_UNNOTICED_SIGMAS * slopes, 2 * fit.reaches)
+    np.maximum.at(slopes, targets, (shifts[:, :2] ** 2).sum(axis=1) / checked)
+    return slopes

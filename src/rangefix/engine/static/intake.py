@@ -28,6 +28,7 @@ _log = logging.getLogger(__name__)
 _MOST_ENDS = 2 * MAX_ANCHORS
 _MOST_UNKNOWN_NAMED = 32
 _BEST_DEPTH_M = 0.01
+"""In metres, since no pressure sensor does better, and depths that never vary show no scale."""
 
 
 class StaticIntake:

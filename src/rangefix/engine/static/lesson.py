@@ -9,8 +9,8 @@ import numpy as np
 from rangefix.arrays import Floats
 from rangefix.engine.learn.noise_level import student_factor
 from rangefix.engine.learn.snapshot import FEWEST_TO_CALIBRATE, learn_range_sensor, least_noise
-from rangefix.engine.learn.snapshot_fit import kept_variance
-from rangefix.engine.model.calibration import OFFSET, SCALE, Calibration, Choices, averaged
+from rangefix.engine.learn.snapshot_fit import can_teach, kept_variance
+from rangefix.engine.model.calibration import EXACT, OFFSET, SCALE, Calibration, Choices, averaged
 from rangefix.engine.model.mixture import Mixture
 from rangefix.engine.model.radio import Noise, Radio
 from rangefix.engine.solve.snapshot.methods import estimate
@@ -23,7 +23,8 @@ from rangefix.settings import Settings
 
 _MOST_ROUNDS = 15
 _SETTLED = 0.02
-_LOOSE_LEVEL = 16.0**2
+_FASTEST_FALL = 16.0
+_LOOSE_LEVEL = _FASTEST_FALL**2
 _MULTIPATH = Mixture(outlier_share=0.3)
 """Once the scatter has averaged out, much of what is left is detours."""
 _MODEL_WEIGHT = 20.0
@@ -32,6 +33,7 @@ _FEWEST_ON_WAYS = 6
 """Misfits that measure the noise by themselves. Here the first guess includes a wrong scale."""
 _PINNED_WEIGHT = 1e6
 _LEAST_DB = 0.3
+"""What rounding to whole dB leaves. A dB is a ratio, so this ties the method to no scale."""
 _OFFSET_DB = 4.0
 """How far radios that were never calibrated may be off."""
 _LASTING_RATIOS = 4.0 ** np.arange(-3, 6)
@@ -41,7 +43,6 @@ _RATIO_SPREAD = 2.0
 _LIFETIMES, _LONGEST_LIFETIME = 6, 30.0
 """They run from two gaps between stations to this many lengths of the log: as good as constant."""
 _LEAST_CHANCE = 1e-3
-_NONE = {0.0: 1.0}
 
 
 class Hypothesis(NamedTuple):
@@ -131,7 +132,7 @@ class Lesson:
             found = lesson._weighed(lesson._located(stations), errors)
             radio = replace(radio, calibration=found.calibration) if calibrates else radio
             # Falling slowly lets the positions keep up, so that good links are not lost on the way.
-            level = max(found.level, before / 16)
+            level = max(found.level, before / _FASTEST_FALL)
             lesson = replace(lesson, reader=replace(lesson.reader, radio=radio, level=level))
             if abs(np.log(level / before)) < _SETTLED and (found.news < 1 or not calibrates):
                 break
@@ -174,15 +175,15 @@ class Lesson:
 
     def leeway(self, fit: Fit) -> Floats:
         """Return the prior sigmas of the scale and the offset of ranges."""
-        priors = (_NONE, _NONE) if self.reader.radio.is_rssi else self._priors(fit)[:2]
+        priors = (EXACT, EXACT) if self.reader.radio.is_rssi else self._priors(fit)[:2]
         return np.sqrt(
             [sum(chance * size**2 for size, chance in sizes.items()) for sizes in priors]
         )
 
     def _located(self, stations: Stations) -> Fit:
-        """Fit the targets that can teach. A few stations that agree by chance say nothing."""
+        """Fit the targets that can teach."""
         solutions, r = self.solved(stations), stations.layout.dimensions
-        is_located = solutions.weights.sum(axis=1) > np.maximum(r, 0.45 * (stations.spare + r))
+        is_located = can_teach(solutions.weights, stations.spare + r, r)
         positions = np.where(is_located[:, None], solutions.positions, np.nan)
         return Fit(stations, self.reader, positions)
 
@@ -198,10 +199,8 @@ class Lesson:
         cost = max(left @ equations.shared @ left, 0.0) / kept_variance(self.reader.mixture)
         fitted = min((information * calibration.covariance).sum(), len(now))
         spare = max(fit.spare - fitted, 0.0)
-        guess, (assumed, least) = (
-            _first_level(self.reader.radio, self.reader.least),
-            self._bounds(fit, spare),
-        )
+        guess = _first_level(self.reader.radio, self.reader.least)
+        assumed, least = self._bounds(fit, spare)
         level = max((cost * errors.level + assumed * guess) / (spare + assumed), least)
         evidence -= assumed * (guess / errors.level + np.log(errors.level)) / 2
 
@@ -217,17 +216,17 @@ class Lesson:
 
     def _priors(self, fit: Fit) -> tuple[Choices, Choices, Choices]:
         if not self.settings.learn:
-            return _NONE, _NONE, _NONE
+            return EXACT, EXACT, EXACT
         scales, offsets, biases = self.reader.radio.priors(fit.distance)
         if self.reader.radio.is_rssi:
             # From RSSI's broad fixes, an offset is learned less well than any calibration has it.
-            return scales, _NONE if self.is_given else {_OFFSET_DB: 1.0}, biases
+            return scales, EXACT if self.is_given else {_OFFSET_DB: 1.0}, biases
         if fit.stations.has_way.any():
             # The speed of sound is seldom exact or far off, so the scale has a middle size too.
             middle = (min(scales) * max(scales)) ** 0.5
             scales = {middle: 0.5} | {size: chance / 2 for size, chance in scales.items()}
         # Where stations are few, the noise stands for the anchors' biases too.
-        return scales, offsets, biases if self.is_ample else _NONE
+        return scales, offsets, biases if self.is_ample else EXACT
 
     def _bounds(self, fit: Fit, spare: float) -> tuple[float, float]:
         """Return how many misfits the first guess at the level counts for, and the least level."""

@@ -18,7 +18,7 @@ from rangefix.engine.solve.snapshot.links import Links
 from rangefix.engine.solve.snapshot.modes import log_likelihoods, side_log_priors
 from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.engine.solve.snapshot.starts import Frame
-from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer
+from rangefix.engine.solve.snapshot.uncertainty import NOISE_SIGMAS, long_axes, outer
 
 _WEAK_SHARE = 0.2
 """Readings are weak if even the longest is uncertain by this share of its length."""
@@ -82,7 +82,7 @@ def average_where_weak(
         solutions.positions[targets] = means
         solutions.covariances[targets] = solutions.mode_covariances[targets] = covariances
         radii = solutions.protection_radii
-        radii[targets] = np.maximum(radii[targets], 3 * long_axes(covariances))
+        radii[targets] = np.maximum(radii[targets], NOISE_SIGMAS * long_axes(covariances))
 
 
 def _moments(

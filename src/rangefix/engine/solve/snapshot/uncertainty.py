@@ -10,7 +10,7 @@ from rangefix.engine.solve.snapshot.links import Links, Misfit
 
 _UNNOTICED_SIGMAS = 6.0
 """A fault that shows this large in the residuals is noticed 19 times in 20."""
-_NOISE_SIGMAS = 3.0
+NOISE_SIGMAS = 3.0
 
 
 class Fit(NamedTuple):
@@ -74,8 +74,13 @@ def protection_radii(jacobians: Floats, covariances: Floats, longest_links: Floa
     shifts = np.einsum('nki,nij->nkj', jacobians, covariances, order='F')
     checked = np.maximum(1 - np.einsum('nki,nki->nk', shifts, jacobians), 1e-12)
     slopes_squared = (shifts[..., 0] ** 2 + shifts[..., 1] ** 2) / checked
-    fault = _UNNOTICED_SIGMAS * np.sqrt(slopes_squared.max(axis=1, initial=0.0))
-    return np.minimum(fault, 2 * longest_links) + _NOISE_SIGMAS * long_axes(covariances)
+    return radii_from_slopes(slopes_squared.max(axis=1, initial=0.0), covariances, longest_links)
+
+
+def radii_from_slopes(slopes_squared: Floats, covariances: Floats, longest_links: Floats) -> Floats:
+    """The same, from the largest shift that a fault causes for each sigma by which it shows."""
+    fault = _UNNOTICED_SIGMAS * np.sqrt(slopes_squared)
+    return np.minimum(fault, 2 * longest_links) + NOISE_SIGMAS * long_axes(covariances)
 
 
 def long_axes(covariances: Floats) -> Floats:
