@@ -125,8 +125,9 @@ def test_a_straight_line_is_ambiguous(r, gnss, rng):
     assert (fix.status, is_held) == ('ambiguous', True)
 
 
-def test_a_jump_in_a_dropout_does_not_pass_for_a_second_line():
-    assert {fix.status for fix in random_survey(102, 'line').solver().fixes()} == {'ambiguous'}
+@pytest.mark.parametrize('seed', [102, 5029], ids=['in a dropout', 'between two long legs'])
+def test_a_jump_does_not_pass_for_a_second_line(seed):
+    assert {fix.status for fix in random_survey(seed, 'line').solver().fixes()} == {'ambiguous'}
 
 
 @pytest.mark.parametrize(('seed', 'kind'), [(7, 'cross'), (28, 'lanes')])

@@ -83,8 +83,9 @@ def _around(
 
 def _flat(rows: Rows, noise: float, dimensions: int) -> _Flat | None:
     """Return the line or the plane that the stations keep to, if there is one."""
-    places = rows['place']
-    is_kept = is_known = rows['doubt'] <= np.quantile(rows['doubt'], 0.5) + noise**2
+    places, legs = rows['place'], rows['link']
+    is_known = (legs == 0) | (legs == np.bincount(legs).argmax())  # a jump is no bend
+    is_kept = is_known = is_known & (rows['doubt'] <= np.median(rows['doubt'][is_known]) + noise**2)
     # A receiver that jumped may also have done so unseen, in a dropout.
     share = 0.97 if is_known.all() else 0.75
     for _ in range(3):
