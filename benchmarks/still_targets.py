@@ -2,7 +2,7 @@
 
     [RANGEFIX_DATA=FOLDER] python benchmarks/still_targets.py [FIRST_SEED [COUNT]]
 
-The engine was designed on seeds below 100, and on lines below 130.
+The engine was designed on seeds below 130. Single surveys below 6000 have been looked at too.
 """
 
 import csv
@@ -137,7 +137,7 @@ def real_survey(folder):
     )
 
 
-def main(first=130, count=30):
+def main(first=6000, count=30):
     print('| survey | fixes | ok | listed | in the 95% ellipsoid | ok, beyond 5σ | error / σ |')
     print('|---' * 7 + '|')
     for kind in KINDS:
