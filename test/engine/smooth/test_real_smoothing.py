@@ -2,6 +2,7 @@ import pytest
 from proving.recordings import AIDED_RUNS, RUNS, Recording
 
 from rangefix import Settings
+from rangefix.engine.smooth.journal import Journal
 from rangefix.engine.smooth.smoother import smoothed
 
 BY_TITLE = {run.title: run for run in RUNS + AIDED_RUNS}
@@ -18,7 +19,9 @@ GOALS = {
 
 
 @pytest.mark.parametrize('title', GOALS)
-def test_hindsight_reaches_its_goals_with_honest_ellipses(real_data, title):
+def test_hindsight_reaches_its_goals_with_honest_ellipses(real_data, title, monkeypatch):
+    causal, enter = [], Journal.enter  # the smoother's own causal run serves for comparison
+    monkeypatch.setattr(Journal, 'enter', lambda own, new: (causal.extend(new), enter(own, new)))
     recording = Recording(run := BY_TITLE[title], real_data)
     settings = Settings(height=run.height, rate=recording.rate)
     steps = smoothed(recording.anchors, [recording.log], settings, recording.model, recording.aids)
@@ -26,6 +29,7 @@ def test_hindsight_reaches_its_goals_with_honest_ellipses(real_data, title):
     assert score.median_m <= GOALS[title][0] and score.rmse_m <= GOALS[title][1]
     assert score.availability >= 0.9
     assert score.coverage >= 0.85
-    assert score.ellipse_m < 6 * score.median_m
+    before = recording.score(causal)
+    assert score.rmse_m < before.rmse_m and score.ellipse_m < before.ellipse_m
     if len(fixes[0].covariance) == 3:
         assert recording.heights(fixes)[1] >= 0.85

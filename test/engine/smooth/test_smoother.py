@@ -110,6 +110,16 @@ def test_a_spell_at_the_end_is_judged_by_the_track_that_saw_it_begin():
     assert {fix.rejected for fix in fixes[65:]} == {('B',)}
 
 
+@pytest.mark.parametrize('first, last', [(0, 7), (20, 49), (42, 49)])
+def test_a_still_target_that_is_carried_elsewhere_is_followed_and_not_listed(first, last):
+    def carried(times):
+        return np.array([40, 30]) + np.outer((first <= times) & (times <= last), [20, 25])
+
+    fixes = rangefix.smooth(RING, heard(path=carried, times=TIMES[:50]), SETTINGS)
+    assert rmse(fixes, carried) < NOISE / 2
+    assert all(fix.status == 'ok' and not fix.corrupted for fix in fixes)
+
+
 def test_a_gap_is_bridged_from_both_ends():
     causal, fixes = both(heard(times=np.r_[TIMES[:50], TIMES[75:]]))
     assert np.isnan(causal[73].position[0]) and fixes[73].status == 'coasting'

@@ -16,7 +16,7 @@ import numpy as np
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.smooth.aids import Complex, Reckoning
 
-_REACHES = 3.0, 25.0
+_REACHES = 1.0, 4.0, 25.0
 """How far a level of noise looks to either side, in the degrees of freedom that readings fix."""
 _INERTIA, _HASTE = 0.1, 2.0
 """A level falls only slowly towards nothing, as a still target's should, so falls are hastened."""
@@ -37,15 +37,22 @@ class Bridge(NamedTuple):
 
 
 class Course:
-    """`joined` says which gaps between `knots` lie within one leg."""
+    """`joined` says which gaps between `knots` lie within one leg. `slip` is position noise."""
 
-    def __init__(self, knots: Floats, joined: Bools, agility: Floats, grains: Floats):
+    def __init__(
+        self,
+        knots: Floats,
+        joined: Bools,
+        agility: Floats,
+        grains: Floats,
+        slip: Floats | float = 0,
+    ):
         self.knots, self.joined, self.lengths = knots, joined, np.diff(knots)
         self.dimensions = r = agility.shape[1]
         self.size = 2 * r
         self._least_agility, self._least_slip = _LEAST_AGILITY * grains**2, _LEAST_SLIP * grains**2
         self.agility = np.maximum(agility, self._least_agility[:, None])
-        self.slip = self._least_slip[:, None] * np.ones(r)
+        self.slip = (self._least_slip + slip)[:, None] * np.ones(r)
         self.memory = np.full(len(joined), _MOST_MEMORY)
         breaks = np.flatnonzero(np.r_[True, ~joined, True])
         leg = np.cumsum(np.r_[0, ~joined[:-1]])

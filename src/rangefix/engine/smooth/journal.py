@@ -38,6 +38,7 @@ def note_type(dimensions: int) -> 'np.dtype[Any]':
             ('row', row_type(dimensions)),
             ('position', float, (dimensions,)),  # NaN while there was no track
             ('covariance', np.float32, (dimensions, dimensions)),
+            ('velocity', np.float32, (dimensions,)),
             ('agility', np.float32, (dimensions,)),
             ('own_offset', np.float32),
             ('interval', np.float32),
@@ -90,10 +91,9 @@ def noted(tracker: Tracker, rows: Rows, heard: Bools, used: Bools) -> Notes:
         tracks = rivals.of(targets[:, 0])
         notes['position'] = np.where(is_tracked[..., None], places_at(tracks, rows), np.nan)
         notes['covariance'] = tracks['covariance'][:, None, :r, :r]
-        notes['agility'], notes['own_offset'] = (
-            tracks['agility'][:, None],
-            tracks['mean'][:, 2 * r, None],
-        )
+        notes['velocity'] = tracks['mean'][:, None, r : 2 * r]
+        notes['own_offset'] = tracks['mean'][:, None, 2 * r]
+        notes['agility'] = tracks['agility'][:, None]
         notes['settled'] = is_tracked & (tracker.search.confirmed & ~rivals.contested)[targets]
     return notes[heard]
 

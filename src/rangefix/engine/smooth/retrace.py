@@ -9,12 +9,10 @@ from copy import copy
 
 import numpy as np
 
-from rangefix.arrays import Floats
 from rangefix.engine.model.radio import Radio
-from rangefix.engine.model.rows import distances_to
 from rangefix.engine.smooth.journal import Notes, noted
 from rangefix.engine.smooth.legs import Leg, Legs, batched, nearest
-from rangefix.engine.solve.rivals import separations
+from rangefix.engine.smooth.splice import spliced
 from rangefix.engine.stream.aids.aiding import Aiding
 from rangefix.engine.stream.tracker import Tracker
 from rangefix.settings import Settings
@@ -22,9 +20,6 @@ from rangefix.settings import Settings
 _ROUNDS_A_STEP, _RUN_UP = 4.0, 40.0
 _READINGS_AT_ONCE = 100_000
 """The tracker is fastest with many targets in a step."""
-APART_SIGMAS = 3.0
-_WORTH_OF_TRUST = np.array([0.0, 0.5, 5.0])
-"""In log odds a reading: of a track with a rival, without one, and borne out by the other too."""
 
 
 def reconsidered(legs: Iterable[Leg], tracker: Tracker, radio: Radio) -> Iterator[Leg]:
@@ -33,43 +28,12 @@ def reconsidered(legs: Iterable[Leg], tracker: Tracker, radio: Radio) -> Iterato
         if group[0].aids:  # they say more than the readings alone could
             yield from group
             continue
-        ends = np.cumsum([len(leg.notes) for leg in group])
-        parts = np.split(_best_notes(Legs.of(group), tracker, radio), ends[:-1])
-        yield from (leg._replace(notes=notes) for leg, notes in zip(group, parts, strict=True))
-
-
-def _best_notes(legs: Legs, tracker: Tracker, radio: Radio) -> Notes:
-    forward = legs.notes
-    backward, leg = _retraced(legs, tracker, radio), legs.which(legs.note_clock)
-    gaps = np.nan_to_num(forward['position'] - backward['position'])
-    spreads = (forward['covariance'] + backward['covariance']).astype(float)
-    is_apart = separations(gaps, spreads) > APART_SIGMAS
-
-    # A track that began in a bad spell fits it well, so one must have met the other to be trusted.
-    meet = ~is_apart & forward['settled'] & backward['settled']
-    has_met = np.maximum.accumulate(np.where(meet, leg, -1)) == leg
-    will_meet = np.minimum.accumulate(np.where(meet, leg, np.inf)[::-1])[::-1] == leg
-    trust = [forward['settled'] * (1 + has_met), backward['settled'] * (1 + will_meet)]
-
-    # Stay with one account for as long as they differ. Where they agree, take the surer.
-    dispute = np.cumsum(np.diff(is_apart + 2 * leg, prepend=0) != 0)
-    lead = _misfit(forward, radio) - _misfit(backward, radio)
-    lead += _WORTH_OF_TRUST[trust[1]] - _WORTH_OF_TRUST[trust[0]]
-    doubts = [np.einsum('nii->n', notes['covariance']) for notes in (forward, backward)]
-    is_backward = np.select(
-        [
-            np.isnan(backward['position'][:, 0]),
-            np.isnan(forward['position'][:, 0]),
-            is_apart,
-            trust[0] != trust[1],
-        ],
-        [False, True, np.bincount(dispute, lead)[dispute] > 0, trust[1] > trust[0]],
-        doubts[1] < doubts[0],
-    )
-    # Each direction notices a turn only after it.
-    agility = np.maximum(forward['agility'], backward['agility'])[meet]
-    forward[is_backward], forward['agility'][meet] = backward[is_backward], agility
-    return forward
+        joined, first = Legs.of(group), 0
+        backward = _retraced(joined, tracker, radio)
+        for leg in group:
+            own = slice(first, first := first + len(leg.notes))
+            notes = spliced(leg.notes, backward[own], joined.note_clock[own], radio)
+            yield leg._replace(notes=notes)
 
 
 def _retraced(legs: Legs, original: Tracker, radio: Radio) -> Notes:
@@ -100,15 +64,7 @@ def _retraced(legs: Legs, original: Tracker, radio: Radio) -> Notes:
     notes = notes.take(order[nearest(clock[order], legs.note_clock)])
     notes['position'][~is_retraced], notes['settled'][~is_retraced] = np.nan, False
     notes['agility'] /= legs.intervals[leg, None] ** 3
+    notes['velocity'] /= -legs.intervals[leg, None]
     for name in 'row', 'interval', 'used', 'stuck':
         notes[name] = legs.notes[name]
     return notes
-
-
-def _misfit(notes: Notes, radio: Radio) -> Floats:
-    rows, sensor = notes['row'], radio.sensor
-    distances = distances_to(rows, notes['position'])
-    misses = rows['value'] - radio.biases(rows['end']) - sensor.expected(distances)
-    sigmas = np.sqrt(sensor.sigma(distances) ** 2 + rows['stated'])
-    errors = np.nan_to_num((radio.sign * misses - notes['own_offset']) / sigmas)
-    return -sensor.mixture.log_density(errors) * notes['used']

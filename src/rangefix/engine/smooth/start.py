@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangefix.arrays import Floats
+from rangefix.arrays import Floats, Ints
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import distances_to
 from rangefix.engine.smooth.course import Course, ReckonedCourse
+from rangefix.engine.smooth.leaps import Leaps
 from rangefix.engine.smooth.legs import Legs, nearest
 from rangefix.engine.solve.tracks import grains
 
 _KNOTS_A_MEMORY, _CLOSEST_KNOTS, _FURTHEST_KNOTS = 1.5, 0.1, 4.0
 _MOST_KNOTS_A_GAP = 32
+_DASH_SIGMAS = 12.0
 
 
 class Start(NamedTuple):
@@ -37,13 +39,15 @@ class Start(NamedTuple):
         noises = radio.sensor.sigma(reaches) / radio.sensor.slope(reaches)
         agility = guides['agility'] * legs.intervals[leg, None] ** 3
 
-        knots = _knots(legs, memories=(noises**2 / (agility[:, 0] + 1e-30)) ** 0.25)
+        edges, slips = _dashes(legs, tracked)
+        knots = _knots(legs, (noises**2 / (agility[:, 0] + 1e-30)) ** 0.25, edges)
         at = nearest(clock, knots)
-        grain = grains(radio, reaches[at])
+        grain, joined = grains(radio, reaches[at]), np.diff(legs.which(knots)) == 0
+        slip = slips[np.searchsorted(edges, (knots[1:] + knots[:-1]) / 2)]
         course = (
             ReckonedCourse(knots, agility[at[:-1]], grain[:-1], legs.reckoning)
             if legs.reckoning
-            else Course(knots, np.diff(legs.which(knots)) == 0, agility[at[:-1]], grain[:-1])
+            else Course(knots, joined, agility[at[:-1]], grain[:-1], slip)
         )
 
         covariances = guides['covariance'].astype(float)
@@ -57,11 +61,26 @@ class Start(NamedTuple):
         return cls(course, positions, precisions, reaches[at], grain, covariances, offsets)
 
 
-def _knots(legs: Legs, memories: Floats) -> Floats:
+def _dashes(legs: Legs, tracked: Ints) -> tuple[Floats, Floats]:
+    """Return when each dash starts and ends, and a round's variance before, between and after.
+
+    No agility that suits the rest would do for a still target that is carried elsewhere.
+    """
+    notes, clock = legs.notes.take(tracked), legs.note_clock[tracked]
+    leaps = Leaps.of(notes[:-1], notes[1:], notes['row'])
+    is_clear = leaps.are_dashes & (leaps.sigmas > _DASH_SIGMAS) & (legs.reckoning is None)
+    at = np.flatnonzero(is_clear & (np.diff(legs.which(clock)) == 0))
+    slips = np.zeros(2 * len(at) + 1)
+    slips[1::2] = leaps.squares[at] / np.maximum(np.diff(clock)[at], _CLOSEST_KNOTS)
+    return np.c_[clock[at], clock[at + 1]].ravel(), slips
+
+
+def _knots(legs: Legs, memories: Floats, edges: Floats) -> Floats:
     """Put knots on readings: a few in the rounds over which the target keeps its course."""
     strides = np.clip(memories / _KNOTS_A_MEMORY, _CLOSEST_KNOTS, _FURTHEST_KNOTS)
     progress = np.cumsum(np.minimum(np.diff(legs.note_clock, prepend=0) / strides, 1.0))
-    knots = np.union1d(legs.note_clock[np.diff(progress // 1, prepend=0) > 0], legs.starts)
+    knots = legs.note_clock[np.diff(progress // 1, prepend=0) > 0]
+    knots = np.unique(np.r_[knots, legs.starts, edges])
     if legs.reckoning or legs.heights:  # they go on through an outage
         knots = np.r_[knots, legs.ends]
         counts = np.clip(np.diff(knots) // _FURTHEST_KNOTS, 1, _MOST_KNOTS_A_GAP)

@@ -8,8 +8,8 @@ from rangefix.engine.judge.units import is_misfit
 from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.smooth.fit import Fit, paired
 from rangefix.engine.smooth.journal import STATUSES, Entries, Journal
+from rangefix.engine.smooth.leaps import APART_SIGMAS
 from rangefix.engine.smooth.legs import Legs, nearest
-from rangefix.engine.smooth.retrace import APART_SIGMAS
 from rangefix.engine.solve.mirror import Mirror
 from rangefix.engine.solve.rivals import separations
 from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer
@@ -68,6 +68,8 @@ def revise(causal: Entries, clock: Floats, fit: Fit, tracker: Tracker, journal: 
     )
     is_worth = np.isfinite(causal['position'][:, 0])
     is_worth |= axes < _VAGUE * fit.start.reaches[nearest(fit.course.knots, clock)]
+    # A path that the readings outvote is no match for a causal fix that they bore out.
+    is_worth &= (against <= np.maximum(agreeing, 1)) | (causal['status'] != _OK)
     return np.where(is_worth & (causal['reason'] != reasons[_SHARED]), entries, causal)
 
 
