@@ -245,3 +245,12 @@ def test_depths_give_z_to_those_that_have_them(r, rng, targets):
     found = np.array([fixes[name].position for name in names(59)])
     assert found == pytest.approx(places[:59], abs=0.2)
     assert fixes['T59'].position == pytest.approx(places[59], abs=0.2)
+
+
+@pytest.mark.parametrize('heard', [4, 5])
+def test_the_noise_is_not_overrated_where_each_target_has_few_links(heard, rng):
+    links = distances(rng.uniform(-70, 70, (3000, 2)), PLACES)
+    links[rng.random(links.shape).argsort(axis=1) >= heard] = np.nan
+    model = run(log_of(rng, links, 0.5, repeats=1), max_targets=3000).model.ranges
+    noise = np.hypot(model.noise_m, model.noise_per_m * np.nanmedian(links))
+    assert noise == pytest.approx(0.5, rel=0.025)

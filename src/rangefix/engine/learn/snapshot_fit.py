@@ -147,9 +147,12 @@ def _with_noise(
 
 
 @lru_cache(maxsize=8)
-def kept_variance(mixture: Mixture) -> float:
-    """Return what is left of Gaussian noise once its tails are weighed down as outliers."""
-    weights = np.exp(-0.5 * _NORMAL**2) * mixture.inlier_probability(_NORMAL)
+def kept_variance(mixture: Mixture, shown: float = 1.0) -> float:
+    """Return what is left of Gaussian noise once its tails are weighed down as outliers.
+
+    Residuals that have only the share `shown` of its variance reach less far into the tails.
+    """
+    weights = np.exp(-0.5 * _NORMAL**2) * mixture.inlier_probability(shown**0.5 * _NORMAL)
     return float(weights @ _NORMAL**2 / weights.sum())
 
 

@@ -74,8 +74,13 @@ class Fit:
         """The time since the leg's previous station."""
 
         telling = self.weights / (1 + self._passing / (reader.level * self.units))
-        self.spare = float(np.maximum(stations.totals(telling) - positions.shape[1], 0.0).sum())
+        # A position uses up r of its stations, and these too count only by their weights.
+        totals = stations.totals(self.weights) + 1e-30
+        used = positions.shape[1] * stations.totals(self.weights**2) / totals
+        self.spare = float(np.maximum(stations.totals(telling) - used, 0.0).sum())
         """How many misfits measure the noise. Those from doubtful places hardly do."""
+        self.shown = 1 - min(float(used.sum() / totals.sum()), 1.0)
+        """The share of the noise's variance that the positions leave in the misfits."""
 
     def equations(self, errors: Errors) -> Equations:
         products, log_volume = self._products(errors)

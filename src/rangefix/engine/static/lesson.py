@@ -196,7 +196,8 @@ class Lesson:
         evidence -= (nominal @ equations.shared @ nominal + equations.log_volume) / 2
 
         left = np.append(now - calibration.errors, 1.0)
-        cost = max(left @ equations.shared @ left, 0.0) / kept_variance(self.reader.mixture)
+        kept = kept_variance(self.reader.mixture, fit.shown)
+        cost = max(left @ equations.shared @ left, 0.0) / kept
         fitted = min((information * calibration.covariance).sum(), len(now))
         spare = max(fit.spare - fitted, 0.0)
         guess = _first_level(self.reader.radio, self.reader.least)
