@@ -230,6 +230,25 @@ def test_depth_holds_z_and_a_wild_one_is_outvoted():
     assert rmse(fixes, dive) < NOISE
 
 
+def test_targets_that_are_fitted_together_keep_their_own_aids():
+    """Each has its own pace, odometry frame and depth. R has no odometry."""
+    times, logs, poses, depths = TIMES[:50], [], [], []
+    paths = {'P': loop, 'Q': lambda times: loop(70 - 1.5 * times), 'R': lambda times: loop(-times)}
+    for number, (name, path) in enumerate(paths.items()):
+        logs.append(heard(path=path, times=np.r_[times[:20], times[30:]], target=name, seed=number))
+        way = path(times) @ [1, 1j] * np.exp(-2j * number)
+        poses.append(Odometry(times, name, np.column_stack([way.real, way.imag]), 0 * times))
+        depths.append(Depths(times, name, 0 * times - 0.1 * number))
+    aids = {'odometry': Odometry.concatenate(poses[:2]), 'depths': Depths.concatenate(depths)}
+    fixes = rangefix.smooth(RING, Measurements.concatenate(logs), SETTINGS, **aids)
+    for number, (name, path) in enumerate(paths.items()):
+        own = [fix for fix in fixes if fix.target == name]
+        assert rmse(own, path) < NOISE
+        assert column(own, 'position')[:, 2] == pytest.approx(-0.1 * number)
+        yaw = np.nan if name == 'R' else 2 * number
+        assert column(own, 'yaw') == pytest.approx(yaw, abs=0.05, nan_ok=True)
+
+
 def test_targets_and_laps_of_the_clock_stay_apart():
     def still(times):
         return np.tile([20.0, 70.0], (len(times), 1))

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from rangefix.aids import Aids, AnchorPositions, Depths, Odometry
-from rangefix.arrays import Bools, Floats
+from rangefix.aids import AnchorPositions, Depths, Odometry
+from rangefix.arrays import Floats
 from rangefix.engine.model.rows import Rows
 from rangefix.limits import MAX_METRES
 
@@ -20,14 +20,10 @@ _GAPS_OF_SILENCE = 5.0
 _Samples = TypeVar('_Samples', AnchorPositions, Odometry, Depths)
 
 
-def by_target(aids: Aids, targets: Mapping[str, int]) -> dict[int, Aids]:
-    """Return the odometry and depths of those targets that have any, by their numbers."""
-    poses = _by_id(aids.odometry, 'target') if aids.odometry else {}
-    depths = _by_id(aids.depths, 'target') if aids.depths else {}
-    return {
-        targets[name]: Aids(None, poses.get(name), depths.get(name))
-        for name in targets.keys() & {*poses, *depths}
-    }
+def by_target(samples: _Samples | None, targets: Mapping[str, int]) -> dict[int, _Samples]:
+    """Return the samples of those targets that have any, by their numbers."""
+    by_name = _by_id(samples, 'target') if samples else {}
+    return {targets[name]: own for name, own in by_name.items() if name in targets}
 
 
 def place_anchors(rows: Rows, positions: AnchorPositions | None, ids: Sequence[str]) -> None:
@@ -41,10 +37,12 @@ def place_anchors(rows: Rows, positions: AnchorPositions | None, ids: Sequence[s
                 ours[chosen] = np.interp(rows['time'][chosen], own.time, theirs)
 
 
-def between(samples: _Samples, first: float, last: float) -> _Samples:
-    """Return the samples that it takes to span these times."""
-    start, end = np.searchsorted(samples.time, [first, last])
-    return samples[max(start - 1, 0) : end + 1]
+def between(samples: _Samples | None, times: Floats) -> _Samples | None:
+    """Return the samples that it takes to span these times, unless they are too few to use."""
+    if not samples:
+        return None
+    start, end = np.searchsorted(samples.time, [times.min(), times.max()])
+    return own if len(own := samples[max(start - 1, 0) : end + 2]) > 2 else None
 
 
 class Heights(NamedTuple):
@@ -64,10 +62,11 @@ class Heights(NamedTuple):
     def at(self, times: Floats) -> Floats:
         return np.interp(times, self.times, self.values)
 
-    def are_fresh(self, times: Floats) -> Bools:
+    def variances(self, times: Floats) -> Floats:
+        """They are infinite where it is stale."""
         gaps = np.diff(self.times)
         around = np.r_[np.inf, gaps, np.inf][np.searchsorted(self.times, times)]
-        return around < _GAPS_OF_SILENCE * np.median(gaps)
+        return np.where(around < _GAPS_OF_SILENCE * np.median(gaps), self.variance, np.inf)
 
 
 class Reckoning(NamedTuple):
@@ -114,14 +113,10 @@ class Reckoning(NamedTuple):
         was_silent = np.r_[0.0, np.diff(self.silence), 0.0][np.searchsorted(self.times, times)]
         return np.where(was_silent, np.nan, np.interp(times, self.times, self.yaws, np.nan, np.nan))
 
-    def efforts(self, times: Floats) -> Floats:
-        """Return the effort between each of the sorted `times` and the next."""
-        return np.diff(np.interp(times, self.times, self.effort)) + 0.1 * np.diff(times)
-
-    def is_silent(self, times: Floats) -> Bools:
-        """Say between which of the sorted `times` and the next it was mostly not known."""
-        heard = np.diff(np.interp(times, self.times, self.times - self.silence))
-        return heard < 0.8 * np.diff(times)
+    def tallies(self, times: Floats) -> Floats:
+        """Return the (n, 2) effort so far, and the time for which it has been known."""
+        tallies = self.effort, self.times - self.silence
+        return np.column_stack([np.interp(times, self.times, tally) for tally in tallies])
 
 
 def _by_id(samples: _Samples, column: str) -> dict[str, _Samples]:

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
-from rangefix.engine.smooth.aids import Complex, Reckoning
+from rangefix.engine.smooth.aids import Complex
+from rangefix.engine.smooth.legs import Legs
 
 _REACHES = 1.0, 4.0, 25.0
 """How far a level of noise looks to either side, in the degrees of freedom that readings fix."""
@@ -129,21 +130,24 @@ class Course:
 
 
 class ReckonedCourse(Course):
-    """The course of one leg that has odometry.
+    """The course of legs that have odometry.
 
     All levels begin high, so that odometry has to earn its trust.
     """
 
-    def __init__(self, knots: Floats, agility: Floats, grains: Floats, reckoning: Reckoning):
-        super().__init__(knots, np.ones(len(knots) - 1, dtype=bool), agility, grains)
-        self.size, self.reckoning = self.size + 2, reckoning
-        self._places, self._efforts = reckoning.place(knots), reckoning.efforts(knots)
-        steps = np.diff(self._places)
-        swerves = np.abs(np.diff(steps / self.lengths)) ** 2
-        unaided = swerves.sum() / self.lengths.sum()
-        self._least_agility += unaided * reckoning.is_silent(knots)
-        self.agility[:, :2] = np.maximum(self.agility[:, :2], unaided)
-        self.slip[:, :2] += _FIRST_SLIP**2 * np.mean(np.abs(steps / self.lengths) ** 2)
+    def __init__(self, knots: Floats, joined: Bools, agility: Floats, grains: Floats, legs: Legs):
+        super().__init__(knots, joined, agility, grains)
+        self.size, self._legs = self.size + 2, legs
+        self._places = legs.read(knots, (own.place for own in legs.reckonings))
+        efforts, known = np.diff(legs.read(knots, (own.tallies for own in legs.reckonings)).T)
+        self._efforts = efforts * joined + 0.1 * self.lengths
+        steps, leg = np.diff(self._places) / self.lengths, self._leg
+        swerves = np.abs(np.diff(steps, append=0)) ** 2 * joined * np.r_[joined[1:], False]
+        unaided = (np.bincount(leg, swerves) / np.bincount(leg, self.lengths * joined))[leg]
+        self._least_agility += unaided * (known < 0.8 * self.lengths)
+        self.agility[:, :2] = np.maximum(self.agility[:, :2], unaided[:, None])
+        squares = np.bincount(leg, np.abs(steps) ** 2 * joined) / np.bincount(leg, joined)
+        self.slip[:, :2] += _FIRST_SLIP**2 * squares[leg, None]
         self._drift = np.full((len(steps), 2), _FIRST_DRIFT**2)
         """Of the scale, and of the heading."""
         self._headings = np.ones(len(steps), dtype=complex)
@@ -152,8 +156,10 @@ class ReckonedCourse(Course):
     def bridge(self, clock: Floats) -> Bridge:
         bridge, d = super().bridge(clock), self.size
         self._subtract_steps(weights := bridge.weights.reshape(len(clock), -1, 2 * d), bridge.gap)
-        since = self.reckoning.place(clock) - self._places[bridge.gap]
-        for row, move in (0, since), (self.dimensions, self.reckoning.velocity(clock)):
+        legs = self._legs
+        since = legs.read(clock, (own.place for own in legs.reckonings)) - self._places[bridge.gap]
+        velocities = legs.read(clock, (own.velocity for own in legs.reckonings))
+        for row, move in (0, since), (self.dimensions, velocities):
             for gain in slice(d - 2, d), slice(-2, None):
                 weights[:, row : row + 2, gain] += _turning(move) / 2
         return bridge
@@ -168,7 +174,7 @@ class ReckonedCourse(Course):
         d, self.forms = self.size, np.pad(self.forms, ((0, 0), (0, 2), (0, 0)))
         self._subtract_steps(self.forms, np.arange(len(self.forms)))
         spreads = np.sqrt(self._drift * self._efforts[:, None])
-        drift = _turning(self._headings.conj()) / spreads[..., None]
+        drift = _turning(self._headings.conj() * self.joined) / spreads[..., None]
         self.forms[:, -2:, d - 2 : d], self.forms[:, -2:, -2:] = -drift, drift
 
     def _set_levels(self, moments: Floats) -> None:

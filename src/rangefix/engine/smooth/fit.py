@@ -16,16 +16,14 @@ from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import distances_to
-from rangefix.engine.smooth.aids import Heights
 from rangefix.engine.smooth.chain import solve_chain
 from rangefix.engine.smooth.legs import Legs
 from rangefix.engine.smooth.spells import Spells
 from rangefix.engine.smooth.start import Start
 from rangefix.engine.solve.priors import WILD_DEPTH_SIGMAS
 
-_MOST_PASSES, _MOST_RECKONED_PASSES = 12, 20
-_SETTLED = 0.07
-"""The share by which the path's doubts may still change in a pass, on average."""
+_PASSES, _RECKONED_PASSES = (12, 0.07), (20, 0.04)
+"""How many at most, and the mean share by which the path's doubts may change in the last."""
 _FIRST_LEASH, _LEASH = 0.3, 0.01
 """Shares of the tracker's precision: to follow it at first, and then to steady the steps."""
 _FOR_EVER = 1e6
@@ -81,11 +79,12 @@ class Fit:
 
         # Then follow the readings, learning how the target moved and which of them were bad.
         before: Floats = np.zeros(len(course.lengths))
-        for _ in range((_MOST_RECKONED_PASSES if legs.reckoning else _MOST_PASSES) - 1):
+        most, settled = _RECKONED_PASSES if legs.reckonings else _PASSES
+        for _ in range(most - 1):
             self._pass()
             course.learn(*self.moving())
             self.line, doubts = self._linearised(), self._doubts()
-            if np.abs(before / doubts - 1).mean() < _SETTLED and not legs.reckoning:
+            if np.abs(before / doubts - 1).mean() < settled:
                 break
             before = doubts
         self._pass(*self._slow_errors())
@@ -107,7 +106,7 @@ class Fit:
         line, (variances, excesses), width = self.line, self._weights, 2 * self._size
         normal, pulls = self._prior(_LEASH)
         if self.legs.heights and self.course.dimensions == 3:
-            self._heed_heights(self.legs.heights, normal, pulls)
+            self._heed_heights(normal, pulls)
         starts = line.design.shape[1] * np.arange(len(line.gap) + 1)
         entries = (line.gap[:, None] * width + line.columns).ravel()
         design = csr_matrix((line.design.ravel(), entries, starts), (len(line.gap), pulls.size))
@@ -149,15 +148,17 @@ class Fit:
         # These hold the states where they are, so they shorten a step but do not bias the end.
         normal[:, :r, :r] += leash * self.start.precisions[:-1]
         normal[firsts, speeds - r, speeds - r] += self.start.reaches[firsts] ** -2
-        normal[0, 2 * r : d, 2 * r : d] += np.eye(d - 2 * r)
+        normal[firsts, np.arange(2 * r, d), np.arange(2 * r, d)] += 1
         return normal, pulls
 
-    def _heed_heights(self, heights: Heights, normal: Floats, pulls: Floats) -> None:
+    def _heed_heights(self, normal: Floats, pulls: Floats) -> None:
         """Add each knot's measured z to the equations, unless it is stale or outvoted."""
-        knots, variances = self.course.knots[:-1], heights.variance + self.start.grains[:-1] ** 2
-        errors = heights.at(knots) - self.geometry.centre[2] - self.states[:-1, 2]
+        legs, knots = self.legs, self.course.knots
+        variances = legs.read(knots, (own.variances for own in legs.heights)) + self.start.grains**2
+        heights = legs.read(knots, (own.at for own in legs.heights)) - self.geometry.centre[2]
+        errors, variances = (heights - self.states[:, 2])[:-1], variances[:-1]
         is_tame = errors**2 < WILD_DEPTH_SIGMAS**2 * (variances + self._covariances[:, 2, 2])
-        precisions = (is_tame & heights.are_fresh(knots)) / variances
+        precisions = is_tame * self.course.joined / variances
         normal[:, 2, 2] += precisions
         pulls[:, 2] += precisions * errors
 

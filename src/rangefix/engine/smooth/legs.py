@@ -1,12 +1,14 @@
 """Cuts a log into legs of bounded size, and lays short ones end to end to be fitted at once."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rangefix.aids import Aids
+from rangefix.aids import Depths, Odometry
 from rangefix.arrays import Floats, Ints
 from rangefix.engine.model.rows import runs
 from rangefix.engine.smooth.aids import Heights, Reckoning, between
@@ -22,12 +24,17 @@ class Leg(NamedTuple):
     fixes: Ints
     """Which entries it is to smooth."""
     times: Floats
-    aids: Aids | None
+    odometry: Odometry | None
+    depths: Depths | None
+
+    @property
+    def kind(self) -> tuple[bool, bool]:
+        return self.odometry is not None, self.depths is not None
 
 
 @dataclass
 class Legs:
-    """Legs on one clock, which counts each target's own rounds. One with aids comes alone."""
+    """Legs on one clock, which counts each target's own rounds. All have the same kinds of aids."""
 
     notes: Notes
     note_clock: Floats
@@ -36,8 +43,8 @@ class Legs:
     starts: Floats
     ends: Floats
     intervals: Floats
-    reckoning: Reckoning | None = None
-    heights: Heights | None = None
+    reckonings: list[Reckoning]
+    heights: list[Heights]
 
     @classmethod
     def of(cls, legs: list[Leg]) -> 'Legs':
@@ -49,27 +56,28 @@ class Legs:
         # So far apart that whatever is nearest to a moment lies in its own leg.
         starts = np.r_[0, np.cumsum(2 * lengths[:-1] + lengths[1:])]
 
-        def clock(times: Sequence[Floats]) -> Floats:
-            leg = np.repeat(np.arange(len(legs)), list(map(len, times)))
-            return starts[leg] + (np.concatenate(times) - firsts[leg]) / intervals[leg]
+        def clock(leg: int, times: Floats) -> Floats:
+            return starts[leg] + (times - firsts[leg]) / intervals[leg]
 
-        notes, fixes, times, _ = zip(*legs, strict=True)
-        joined = cls(
+        notes, fixes, times, odometry, depths = zip(*legs, strict=True)
+        return cls(
             np.frombuffer(bytearray().join(notes), notes[0].dtype),  # faster than field by field
-            clock(heard),
+            np.concatenate([clock(*own) for own in enumerate(heard)]),
             np.concatenate(fixes),
-            clock(times),
+            np.concatenate([clock(*own) for own in enumerate(times)]),
             starts,
             starts + lengths,
             intervals,
+            [Reckoning.of(clock(leg, own.time), own) for leg, own in enumerate(odometry) if own],
+            [Heights.of(clock(leg, own.time), own.z) for leg, own in enumerate(depths) if own],
         )
-        if aids := legs[0].aids:
-            span = firsts[0], lasts[0] + intervals[0]
-            if aids.odometry and len(poses := between(aids.odometry, *span)) > 2:
-                joined.reckoning = Reckoning.of(clock([poses.time]), poses)
-            if aids.depths and len(depths := between(aids.depths, *span)) > 2:
-                joined.heights = Heights.of(clock([depths.time]), depths.z)
-        return joined
+
+    def read(
+        self, clock: Floats, readers: Iterable[Callable[[Floats], NDArray[Any]]]
+    ) -> NDArray[Any]:
+        """Return what each leg's own reader makes of its share of the sorted moments."""
+        shares = np.split(clock, np.searchsorted(clock, self.starts[1:]))
+        return np.concatenate([read(own) for read, own in zip(readers, shares, strict=True)])
 
     def which(self, clock: Floats) -> Ints:
         """Return the leg that each of these moments lies in."""
@@ -77,19 +85,16 @@ class Legs:
 
 
 def batched(legs: Iterable[Leg], readings: int) -> Iterator[list[Leg]]:
-    """Yield the legs in groups of about so many readings. One with aids comes alone."""
-    waiting: list[Leg] = []
-    count = 0
+    """Yield the legs in groups of one kind, and of about so many readings."""
+    waiting: dict[Hashable, list[Leg]] = {}
+    counts: Counter[Hashable] = Counter()
     for leg in legs:
-        if leg.aids:
-            yield [leg]
-            continue
-        waiting.append(leg)
-        if (count := count + len(leg.notes)) > readings:
-            yield waiting
-            waiting, count = [], 0
-    if waiting:
-        yield waiting
+        waiting.setdefault(leg.kind, []).append(leg)
+        counts[leg.kind] += len(leg.notes)
+        if counts[leg.kind] > readings:
+            del counts[leg.kind]
+            yield waiting.pop(leg.kind)
+    yield from waiting.values()
 
 
 def nearest(known: Floats, asked: Floats) -> Ints:
@@ -97,7 +102,9 @@ def nearest(known: Floats, asked: Floats) -> Ints:
     return np.searchsorted((known[1:] + known[:-1]) / 2, asked)
 
 
-def cut(notes: Notes, entries: Entries, aids: Mapping[int, Aids]) -> Iterator[Leg]:
+def cut(
+    notes: Notes, entries: Entries, odometry: Mapping[int, Odometry], depths: Mapping[int, Depths]
+) -> Iterator[Leg]:
     """Yield the legs that ever had a track."""
     rows, by_target = notes['row'], np.argsort(entries['target'], kind='stable')
     order = np.lexsort((rows['time'], rows['target']))
@@ -110,4 +117,6 @@ def cut(notes: Notes, entries: Entries, aids: Mapping[int, Aids]) -> Iterator[Le
         for first, last, share in zip(cuts, cuts[1:], np.split(fixes, shares), strict=False):
             part = notes.take(own[max(first - _OVERLAP, 0) : last + _OVERLAP])
             if len(share) and (np.isfinite(part['position'][:, 0]) & part['used']).any():
-                yield Leg(part, share, entries['time'][share], aids.get(target))
+                span = np.r_[part['row']['time'], times := entries['time'][share]]
+                aids = between(odometry.get(target), span), between(depths.get(target), span)
+                yield Leg(part, share, times, *aids)

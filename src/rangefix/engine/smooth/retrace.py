@@ -17,7 +17,7 @@ from rangefix.engine.stream.aids.aiding import Aiding
 from rangefix.engine.stream.tracker import Tracker
 from rangefix.settings import Settings
 
-_ROUNDS_A_STEP, _RUN_UP = 4.0, 40.0
+_ROUNDS_A_STEP, _RUN_UP_RATIO, _LONGEST_RUN_UP = 4.0, 4.0, 40.0
 _READINGS_AT_ONCE = 100_000
 """The tracker is fastest with many targets in a step."""
 
@@ -25,7 +25,7 @@ _READINGS_AT_ONCE = 100_000
 def reconsidered(legs: Iterable[Leg], tracker: Tracker, radio: Radio) -> Iterator[Leg]:
     """Yield the legs, each note with the best account of its target that is to be had."""
     for group in batched(legs, _READINGS_AT_ONCE):
-        if group[0].aids:  # they say more than the readings alone could
+        if any(group[0].kind):  # they say more than the readings alone could
             yield from group
             continue
         joined, first = Legs.of(group), 0
@@ -49,7 +49,8 @@ def _retraced(legs: Legs, original: Tracker, radio: Radio) -> Notes:
     used, lasts = legs.notes['used'], np.full(len(legs.ends), np.inf)
     np.minimum.at(lasts, leg[used], legs.note_clock[used])
     np.maximum.at(lasts, leg, legs.note_clock * ~legs.notes['settled'])
-    lasts = np.minimum(lasts + _RUN_UP, legs.ends)
+    lasts += np.minimum(_RUN_UP_RATIO * (lasts - legs.starts + 1), _LONGEST_RUN_UP)
+    lasts = np.minimum(lasts, legs.ends)
     is_retraced = legs.note_clock <= lasts[leg]
     rows['target'], rows['time'] = leg, lasts[leg] - legs.note_clock
     rows = rows.compress(used & is_retraced)

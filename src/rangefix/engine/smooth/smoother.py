@@ -82,7 +82,11 @@ def smoothed(
 
 def refit(journal: Journal, aids: Aids, progress: Progress) -> None:
     """Revise the journal's entries. Where there are ranges and RSSI, the surer fix stays."""
-    own_aids, is_revised = by_target(aids, journal.targets), np.zeros(len(journal.entries), bool)
+    odometry, depths = (
+        by_target(aids.odometry, journal.targets),
+        by_target(aids.depths, journal.targets),
+    )
+    is_revised = np.zeros(len(journal.entries), bool)
     chapters = [chapter for chapter in journal.chapters.values() if chapter.packed]
     done, total = 0, sum(chapter.last - chapter.first for chapter in chapters)
     for chapter in chapters:
@@ -91,7 +95,7 @@ def refit(journal: Journal, aids: Aids, progress: Progress) -> None:
         place_anchors(notes['row'], aids.anchor_positions, radio.anchor_ids)
         notes['position'] -= tracker.geometry.centre
         notes['row']['place'] -= tracker.geometry.centre
-        pieces = reconsidered(cut(notes, entries, own_aids), tracker, radio)
+        pieces = reconsidered(cut(notes, entries, odometry, depths), tracker, radio)
         for group in batched(pieces, _READINGS_AT_ONCE):
             legs = Legs.of(group)
             for chosen, new in _revisions(legs, entries, tracker, radio, journal):

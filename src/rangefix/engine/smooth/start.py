@@ -45,16 +45,17 @@ class Start(NamedTuple):
         grain, joined = grains(radio, reaches[at]), np.diff(legs.which(knots)) == 0
         slip = slips[np.searchsorted(edges, (knots[1:] + knots[:-1]) / 2)]
         course = (
-            ReckonedCourse(knots, agility[at[:-1]], grain[:-1], legs.reckoning)
-            if legs.reckoning
+            ReckonedCourse(knots, joined, agility[at[:-1]], grain[:-1], legs)
+            if legs.reckonings
             else Course(knots, joined, agility[at[:-1]], grain[:-1], slip)
         )
 
         covariances = guides['covariance'].astype(float)
         np.einsum('nii->ni', covariances)[...] += 1e-6 * np.einsum('nii->n', covariances)[:, None]
         is_guided = np.abs(clock[nearby[at]] - knots) < _CLOSEST_KNOTS
-        if legs.reckoning and (guides['settled'][at] & is_guided).any():
-            is_guided &= guides['settled'][at]  # odometry carries that to the rest
+        if legs.reckonings:  # odometry carries a settled stretch to the rest
+            is_sure, own = guides['settled'][at] & is_guided, leg[at]
+            is_guided &= is_sure | (np.bincount(own, is_sure) == 0)[own]
         precisions = np.linalg.inv(covariances[at]) * is_guided[:, None, None]
         offsets = guides['own_offset'][np.searchsorted(clock, legs.ends) - 1].astype(float)
         positions = guides['position'][at]
@@ -68,7 +69,8 @@ def _dashes(legs: Legs, tracked: Ints) -> tuple[Floats, Floats]:
     """
     notes, clock = legs.notes.take(tracked), legs.note_clock[tracked]
     leaps = Leaps.of(notes[:-1], notes[1:], notes['row'])
-    is_clear = leaps.are_dashes & (leaps.sigmas > _DASH_SIGMAS) & (legs.reckoning is None)
+    was_retraced = not (legs.reckonings or legs.heights)  # or nothing has checked the leap
+    is_clear = leaps.are_dashes & (leaps.sigmas > _DASH_SIGMAS) & was_retraced
     at = np.flatnonzero(is_clear & (np.diff(legs.which(clock)) == 0))
     slips = np.zeros(2 * len(at) + 1)
     slips[1::2] = leaps.squares[at] / np.maximum(np.diff(clock)[at], _CLOSEST_KNOTS)
@@ -81,8 +83,9 @@ def _knots(legs: Legs, memories: Floats, edges: Floats) -> Floats:
     progress = np.cumsum(np.minimum(np.diff(legs.note_clock, prepend=0) / strides, 1.0))
     knots = legs.note_clock[np.diff(progress // 1, prepend=0) > 0]
     knots = np.unique(np.r_[knots, legs.starts, edges])
-    if legs.reckoning or legs.heights:  # they go on through an outage
-        knots = np.r_[knots, legs.ends]
-        counts = np.clip(np.diff(knots) // _FURTHEST_KNOTS, 1, _MOST_KNOTS_A_GAP)
+    if legs.reckonings or legs.heights:  # they go on through an outage
+        knots = np.union1d(knots, legs.ends)
+        counts = np.diff(knots) // _FURTHEST_KNOTS * (np.diff(legs.which(knots)) == 0)
+        counts = np.clip(counts, 1, _MOST_KNOTS_A_GAP)
         knots = np.interp(np.arange(counts.sum()), np.r_[0, np.cumsum(counts)], knots)
     return np.union1d(knots[np.diff(knots, prepend=-1) > _CLOSEST_KNOTS / 2], legs.ends)

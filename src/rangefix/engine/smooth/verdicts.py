@@ -87,14 +87,14 @@ def _place(entries: Entries, clock: Floats, fit: Fit, margins: Floats) -> None:
     covariances = judge.well_conditioned(covariances)
     intervals = legs.intervals[legs.which(clock), None]
 
-    entries['position'][:, 2] = (
-        legs.heights.at(clock) if legs.heights else fit.geometry.height or 0.0
-    )
+    entries['position'][:, 2] = fit.geometry.height or 0.0
+    if legs.heights:
+        entries['position'][:, 2] = legs.read(clock, (own.at for own in legs.heights))
     entries['position'][:, :r] = means[:, :r] + fit.geometry.centre
     entries['covariance'] = covariances[:, :r, :r]
     entries['velocity'] = np.pad(means[:, r:] / intervals, ((0, 0), (0, 3 - r)))
     entries['velocity_covariance'] = covariances[:, r:, r:] / intervals[..., None] ** 2
-    if legs.reckoning:
+    if legs.reckonings:
         turns, turn = fit.states[:, d - 2 : d] @ [1, 1j], slice(d - 2, d)
         across = np.column_stack([-turns.imag, turns.real]) / (np.abs(turns) ** 2 + 1e-12)[:, None]
         own = judge.MARGIN * np.concatenate([spreads[:, turn, turn], spreads[-1:, -2:, -2:]])
@@ -102,7 +102,7 @@ def _place(entries: Entries, clock: Floats, fit: Fit, margins: Floats) -> None:
         variances = np.einsum('ni,nij,nj->n', across, own, across)
         variances = np.interp(clock, fit.course.knots, variances)
         turns = np.interp(clock, fit.course.knots, turns)
-        yaws = np.angle(turns * np.exp(1j * legs.reckoning.yaw(clock)))
+        yaws = np.angle(turns * np.exp(1j * legs.read(clock, (own.yaw for own in legs.reckonings))))
         is_known = (variances < KNOWN_HEADING**2) & (np.abs(turns) > 0.5) & np.isfinite(yaws)
         entries['yaw'], entries['yaw_variance'] = np.where(is_known, [yaws, variances], np.nan)
 
@@ -119,7 +119,8 @@ def _margins(fit: Fit, near: Ints, in_use: Bools) -> Floats:
 def _admit_rivals(entries: Entries, causal: Entries, clock: Floats, legs: Legs) -> Bools:
     """A rival that hindsight does not rule out keeps the room that the causal fix made for it."""
     is_settled = legs.notes['settled'][nearest(legs.note_clock, clock)]
-    is_settled |= np.isfinite(entries['yaw']) & legs.notes['settled'].any()  # by odometry
+    ever = np.bincount(legs.which(legs.note_clock), legs.notes['settled']) > 0
+    is_settled |= np.isfinite(entries['yaw']) & ever[legs.which(clock)]  # by odometry
     is_open = ~is_settled & (causal['status'] != _OK)
     gaps = (causal['position'] - entries['position'])[:, : causal['covariance'].shape[1]]
     radii = causal['protection_radius'] + np.hypot(gaps[:, 0], gaps[:, 1])
@@ -137,7 +138,7 @@ def _admit_images(entries: Entries, causal: Entries, fit: Fit, tracker: Tracker)
     mirror = Mirror.of(rows['place'][None], fit.legs.notes['used'][None])
     changes = 2 * mirror.heights(rows['place']) * (line.gradients @ mirror.normals[0])
     is_blind = mirror.thickness[0] < _FLAT and np.mean(changes**2 / line.total) < 1
-    aid = fit.legs.heights if r == 3 else fit.legs.reckoning
+    aid = fit.legs.heights if r == 3 else fit.legs.reckonings
     if not is_blind or aid or tracker.search.sides.floor is not None:
         return np.zeros(len(entries), dtype=bool)
     positions, covariances = entries['position'][:, :r], entries['covariance']
