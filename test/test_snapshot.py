@@ -165,3 +165,19 @@ def test_no_finite_input_gives_nan_or_a_traceback(problem, method, height, side,
     assert np.isfinite(fixes.positions[fixed]).all()
     assert np.isfinite(fixes.protection_radii[fixed]).all()
     assert np.isfinite(np.linalg.cholesky(fixes.covariances[fixed])).all()
+
+
+@pytest.mark.parametrize(('r', 'nearest', 'farthest'), [(2, 1, 3), (2, 5, 30), (3, 5, 30)])
+def test_far_ellipses_hold_the_doubt_about_the_scale_and_offset(r, nearest, farthest):
+    rng, shares, ratios = np.random.default_rng(0), [], []
+    for _ in range(40):
+        anchors, ways = rng.uniform(-50, 50, (8, r)), rng.normal(size=(30, r))
+        targets = ways * (100 * rng.uniform(nearest, farthest, 30) / errors(ways, 0))[:, None]
+        ranges = distances(targets, anchors) * rng.normal(1, 0.02) + rng.normal(0, 0.2)
+        fixes = locate(anchors, rng.normal(ranges, 0.2))
+        shares.append(covered(fixes.positions, fixes.covariances, targets).mean())
+        ratios.append(
+            np.einsum('nii->n', fixes.covariances) / errors(fixes.positions, targets) ** 2
+        )
+    assert np.mean(shares) > 0.92
+    assert np.median(ratios) < 2**2

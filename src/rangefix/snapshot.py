@@ -13,7 +13,7 @@ from rangefix.anchors import Anchors
 from rangefix.arrays import Bools, Floats, Texts
 from rangefix.engine.judge.score import CORRUPTED_SCORE
 from rangefix.engine.judge.units import unit_hint
-from rangefix.engine.learn.snapshot import learn_range_sensor
+from rangefix.engine.learn.snapshot import learn_with_doubt
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import RangeSensor
 from rangefix.engine.solve.snapshot.methods import estimate
@@ -96,12 +96,19 @@ def locate(
     if alpha is not None and alpha > len(usable):
         raise InputError(f'alpha is {alpha}: more than the {len(usable)} target(s) given')
 
-    sensor = learn_range_sensor(geometry, usable, link_sigmas, noise=noise)
+    sensor, doubt = learn_with_doubt(geometry, usable, link_sigmas, noise=noise)
     # No distance is negative: what reads below that of 0 m is nearer the truth when raised to it.
     np.maximum(usable, min(sensor.offset_m, 0.0), out=usable)
     raw = replace(sensor, scale=1.0, offset_m=0.0)
     solutions = estimate(
-        geometry, usable, sensor, link_sigmas, method=method, alpha=alpha, uncalibrated=raw
+        geometry,
+        usable,
+        sensor,
+        link_sigmas,
+        method=method,
+        alpha=alpha,
+        uncalibrated=raw,
+        doubt=doubt,
     )
     if _seems_off(geometry, sensor, solutions) and (hint := unit_hint(geometry, usable)):
         _log.warning('%s', hint)

@@ -37,27 +37,35 @@ _FIT_TO = 0.05
 
 
 def learn_range_sensor(
+    geometry: Geometry, ranges: Floats, *, noise: float | None = None, common: bool = True
+) -> RangeSensor:
+    """Return the sensor of `learn_with_doubt` alone."""
+    return learn_with_doubt(geometry, ranges, noise=noise, common=common)[0]
+
+
+def learn_with_doubt(
     geometry: Geometry,
     ranges: Floats,
     sigmas: Floats | None = None,
     *,
     noise: float | None = None,
     common: bool = True,
-) -> RangeSensor:
+) -> tuple[RangeSensor, Floats | None]:
     """Learn the noise, scale and offset from (n, m) ranges, with NaN for a missing link.
 
     Links with a finite entry in `sigmas` keep that noise, and `noise` pins it for the rest. Without
     `common`, the scale and offset stay nominal. The fewer the links, the more cautious the result.
+    Also return the covariance of the scale and the offset, unless links are too few to learn them.
     """
     spare = np.isfinite(ranges).sum(axis=1) - geometry.dimensions
     rows = spread_sample(spare, _SPARE_LINKS_SAMPLED)
     if not len(rows):
-        return RangeSensor(noise_m=noise or USUAL_NOISE * max(geometry.size, 0.1))
+        return RangeSensor(noise_m=noise or USUAL_NOISE * max(geometry.size, 0.1)), None
     given = None if sigmas is None else sigmas[rows]
     links = Links.of(geometry.take(rows), ranges[rows], RangeSensor(noise_m=1.0), given)
     lesson = _Lesson(links, noise, common)
     if spare[rows].sum() < FEWEST_TO_CALIBRATE:
-        return lesson.search(np.arange(len(rows)), _SCEPTIC, _PATIENT_STEPS)[0]
+        return lesson.search(np.arange(len(rows)), _SCEPTIC, _PATIENT_STEPS)[0], None
 
     # Most nodes are usually clean, and a search among a few is enough to start from.
     searched = spread_sample(spare[rows], _SPARE_LINKS_SEARCHED)
@@ -72,7 +80,7 @@ def learn_range_sensor(
         if has_outliers or lesson.noise(again) < lesson.noise(learned) / 2:
             learned = again
     share = float(np.clip(learned.outlier_share, Mixture.outlier_share, _MOST_OUTLIERS))
-    return replace(learned.sensor, mixture=Mixture(outlier_share=share))
+    return replace(learned.sensor, mixture=Mixture(outlier_share=share)), learned.doubt
 
 
 class _Lesson:

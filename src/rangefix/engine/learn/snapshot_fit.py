@@ -13,7 +13,7 @@ import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.learn.noise_level import student_factor
-from rangefix.engine.model.calibration import EXACT, OFFSET, SCALE, Choices, averaged
+from rangefix.engine.model.calibration import EXACT, OFFSET, SCALE, Calibration, Choices, averaged
 from rangefix.engine.model.mixture import Mixture
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.sensor import RangeSensor
@@ -32,6 +32,8 @@ _NORMAL = np.linspace(-6.0, 6.0, 49)
 
 class Learned(NamedTuple):
     sensor: RangeSensor
+    doubt: Floats
+    """The covariance of its scale and offset."""
     outlier_share: float
     """Of the links that it was fitted to."""
     kurtosis: float
@@ -53,7 +55,7 @@ def calibrate(links: Links, positions: Floats, least_noise: float | None, common
         noise = math.hypot(sensor.noise_m, sensor.noise_per_m * typical)
         priors = Radio.of(sensor.model({}), ()).priors(typical) if common else (EXACT, EXACT)
         now = np.array([sensor.scale - 1, sensor.offset_m])
-        found, moves, errors = step.solve(now, priors[0], priors[1])
+        (found, doubt, _), moves, errors = step.solve(now, priors[0], priors[1])
 
         positions, scale = positions + moves, min(max(1 + float(found[SCALE]), 0.5), 2.0)
         sensor = replace(sensor, scale=scale, offset_m=float(found[OFFSET]))
@@ -68,7 +70,7 @@ def calibrate(links: Links, positions: Floats, least_noise: float | None, common
         if not is_falling and step.reweighing(sensor, errors) <= _SETTLED:
             break
     outliers = 1 - float(step.weights.sum() / links.counts.sum())
-    return Learned(_cautious(sensor, freedom), outliers, step.kurtosis(errors))
+    return Learned(_cautious(sensor, freedom), doubt, outliers, step.kurtosis(errors))
 
 
 def can_teach(weights: Floats, counts: Ints, dimensions: int) -> Bools:
@@ -90,7 +92,9 @@ class _Linearised:
         leverages = np.einsum('nki,nki->nk', self.shifts, self.jacobians)
         self.redundancies = self.weights * np.maximum(1 - leverages, 0.0)
 
-    def solve(self, now: Floats, scale: Choices, offset: Choices) -> tuple[Floats, Floats, Floats]:
+    def solve(
+        self, now: Floats, scale: Choices, offset: Choices
+    ) -> tuple[Calibration, Floats, Floats]:
         """Return the calibration, the positions' moves, and the errors left, scaled by √weight."""
         _, distances, sigmas, residuals = self.misfit
         roots = np.sqrt(self.weights)
@@ -103,8 +107,8 @@ class _Linearised:
         products = flat @ flat.T
         information = products[:-1, :-1]
         pull = products[-1, :-1] + information @ now
-        found = averaged(information, pull, scale, offset, EXACT)[0].errors
-        mix = np.append(now - found, 1.0)
+        found = averaged(information, pull, scale, offset, EXACT)[0]
+        mix = np.append(now - found.errors, 1.0)
         errors = (mix @ flat).reshape(sigmas.T.shape).T * sigmas
         return found, np.einsum('nip,p->ni', absorbed, mix), errors
 

@@ -8,6 +8,7 @@ from rangefix.arrays import Bools, Floats
 from rangefix.engine.judge.score import CORRUPTED_SCORE, highest
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.sensor import Sensor
+from rangefix.engine.solve.snapshot.doubt import add_doubt
 from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.engine.solve.snapshot.solve import solve
 from rangefix.engine.solve.snapshot.uncertainty import displaced
@@ -25,14 +26,18 @@ def estimate(
     method: str = 'robust',
     alpha: int | None = None,
     uncalibrated: Sensor | None = None,
+    doubt: Floats | None = None,
 ) -> Solutions:
     """Locate every target by one of `settings.METHODS`, and flag the corrupted ones.
 
     With `alpha`, exactly that many are flagged, or all if there are fewer. The methods other than
     robust take their positions through the `uncalibrated` sensor, if there is one. Two of them, l1
-    and sr-hybrid, need far ends that all targets share.
+    and sr-hybrid, need far ends that all targets share. `doubt` is the covariance of the scale and
+    the offset of ranges, if those were learned.
     """
     solutions = solve(geometry, readings, sensor, sigmas)
+    if doubt is not None:
+        add_doubt(solutions, geometry, sensor, sigmas, doubt)
     if method != 'robust' and solutions.fixed.any():
         own = uncalibrated or sensor
         positions = _positions(method, geometry, readings, own, sigmas)
