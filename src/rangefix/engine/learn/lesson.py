@@ -33,8 +33,9 @@ _WIDEST_PRIOR_SIGMAS = 1e3
 _MOST_LASTING = 0.03
 """As a share of the distance. Beyond it, ranges err only one way, and are obstructed."""
 _SWING, _LEVEL = 0.15, 0.25  # of the distance
-_TOO_SHORT = 0.4  # σ
+_TOO_SHORT, _FEW = 0.4, 0.2  # in σ, and as a share of the stretches
 _SETTLED = 0.15
+_ODD_STRETCH = 3.0
 _FAR_TOO_LONG, _MINORITY = 8.0, 0.36
 
 
@@ -109,15 +110,20 @@ class Lesson:
         same_link = (span.renewed > 0) & heard[:, None] & heard[..., None]
         fellows, swollen = np.maximum(same_link.sum(axis=-1), 1), 1 + stretches['swelling']
         rarity = ((2 - 2 / swollen + np.log(swollen) / 2) / fellows * heard).sum(axis=1)
-        evidence = float(worth @ (fit.evidence[:, 0] - rarity))
+        trust, relief = _trust(span, fit, precision)
+        evidence = float(worth @ (fit.evidence[:, 0] - rarity + relief))
+        worth, recency = worth * trust, recency * trust
         steps = fit.paths[:, 0] - stretches['path']
 
         # Calibrate, and take from the readings what that explains.
         calibration, shift = radio.calibration, np.zeros(heard.shape)
         if syllabus.calibrates:
-            effects, shifts = _effects(span, fit, radio)
+            effects, shifts, is_bound = _effects(span, fit, radio)
             felt = precision @ effects
             calibration, gain = _calibrated(radio, effects, felt, pulls, worth, typical)
+            if is_bound.any():  # such stretches say which way it errs, but not how far
+                free, _ = _calibrated(radio, effects, felt, pulls, worth * ~is_bound, typical)
+                calibration = calibration._replace(covariance=free.covariance)
             change = calibration.errors - radio.calibration.errors
             evidence, shift, pulls = evidence + gain, effects @ change, pulls - felt @ change
             steps -= shifts @ change
@@ -204,6 +210,19 @@ def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weig
     return span, path[:, None], weights
 
 
+def _trust(span: Span, fit: Fit, precision: Floats) -> tuple[Floats, Floats]:
+    """Return how far to heed each stretch, and what it regains in evidence by being doubted.
+
+    A track that was lost leaves a stretch whose lasting errors dwarf those of all the others.
+    """
+    lasting = span.renewed * fit.lasting * fit.lasting.swapaxes(1, 2)
+    found = (fit.pulls @ lasting @ fit.pulls.swapaxes(1, 2))[:, 0, 0] + 1
+    expected = (precision * lasting).sum(axis=(1, 2)) + 1
+    most = _ODD_STRETCH * max(np.median(found / expected), 1.0) * expected
+    trust = np.minimum(most / found, 1.0)
+    return trust, (found * (1 - trust) + most * np.log(trust)) / 2
+
+
 def _excesses(rows: Rows, distances: Floats, radio: Radio) -> Floats:
     """Return by how many σ each reading is too long for its distance."""
     errors = rows['value'] - radio.biases(rows['end']) - radio.sensor.expected(distances)
@@ -230,7 +249,7 @@ def worths(stretches: Stretches, noise: Noise) -> Floats:
     return 1 / (1 + shared * (alike.sum(axis=1) - 1))
 
 
-def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
+def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats, Bools]:
     """Return the misfit that a unit of each calibration error causes, and how it moves the path.
 
     Only what no position can explain counts as misfit. Otherwise any calibration that shrinks the
@@ -244,11 +263,15 @@ def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
     # From each point of the path to the far ends of all the stretch's readings.
     offsets = paths[:, :, None] - _steadied(rows, fit.distances.mean())[:, None]
     distances = np.sqrt((offsets**2).sum(axis=-1) + rows['drop_squared'][:, None] + 1e-18)
+    is_bound = np.zeros(count, dtype=bool)
     if r == 3:
         # No height explains ranges that are too short even for the plane.
+        lifts = _lifts(offsets[..., 2], distances)
         sizes = np.clip(_excesses(rows, fit.distances[:, 0], radio), -2.0, 2.0)
-        can_rise = (sizes * span.heard).sum(axis=1) > -_TOO_SHORT * span.heard.sum(axis=1)
-        offsets[..., 2] += _lifts(offsets[..., 2], distances) * can_rise[:, None, None]
+        is_bound = (sizes * span.heard).sum(axis=1) < -_TOO_SHORT * span.heard.sum(axis=1)
+        is_bound &= lifts.any(axis=(1, 2))
+        is_bound &= is_bound.mean() > _FEW
+        offsets[..., 2] += lifts * ~is_bound[:, None, None]
     slopes = radio.sensor.slope(distances)
     gradients = offsets * (slopes / distances)[..., None]
     weights = (
@@ -264,7 +287,7 @@ def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats]:
     effects[..., SCALE] = np.einsum('nii->ni', distances)
     effects -= np.einsum('nmmi,nmik->nmk', gradients, shifts)
     has_spare = len(np.unique(rows['place'].reshape(-1, r), axis=0)) > r
-    return radio.sign * effects * span.heard[..., None] * has_spare, shifts
+    return radio.sign * effects * span.heard[..., None] * has_spare, shifts, is_bound
 
 
 def _lifts(heights: Floats, distances: Floats) -> Floats:
