@@ -15,6 +15,7 @@ from rangefix.engine.solve.snapshot.batched import damped_inverse
 from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer, protection_radii
 from rangefix.engine.solve.tracks import (
     Tracks,
+    blended,
     coasted,
     entries,
     is_steered,
@@ -40,6 +41,7 @@ _LASTING_MARGIN = 0.7
 """And no real error fades with quite one lifetime. The slower part hides in the position."""
 _READINGS_TO_TRUST = 20.0
 _ROUGHEST = 3.0
+_TEMPER = 0.5
 _RIVAL_SIGMAS, _RIVAL_SHARE = 3.0, 0.05
 PROTECTION_SIGMAS = 5.0
 
@@ -144,8 +146,9 @@ class Judge:
     ) -> Ints:
         """Fill in where the targets are, and return which of `REASONS` casts doubt on each."""
         r, radio, links = self._geometry.dimensions, school.radio, self._links
+        _admit_modes(leaders)
         states, covariances = self.coasted(leaders, time)
-        margin = MARGIN + _LASTING_MARGIN * radio.noise.lasting_share
+        margin = 1 + _LASTING_MARGIN * radio.noise.lasting_share
         margin += _READINGS_TO_TRUST / (school.readings + _READINGS_TO_TRUST)
         covariances *= margin * _roughness(leaders, in_use, radio)[:, None, None]
         covariances += _calibration_doubt(leaders, links.ends[targets], radio)
@@ -245,6 +248,16 @@ class Judge:
             targets[rows].tolist(), links.ends[targets[rows], columns].tolist(), strict=True
         ):
             estimates.rejected[target] += (end,)
+
+
+def _admit_modes(tracks: Tracks) -> None:
+    """Widen the tracks to their unlikely modes: a target that sets off seems unlikely at first."""
+    shares, moving = tracks['weights'] ** _TEMPER, slice(2 * tracks['ladder'].shape[1])
+    apart = (tracks['means'] - tracks['mean'][:, None])[..., moving]
+    tracks['covariance'][:, moving, moving] = blended(
+        shares / shares.sum(axis=1, keepdims=True),
+        tracks['covariances'][..., moving, moving] + outer(apart),
+    )
 
 
 def _turns(tracks: Tracks) -> Floats:

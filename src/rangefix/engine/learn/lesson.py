@@ -29,7 +29,6 @@ _COMBINED = np.array([[1.0, 0, 0, 0], [-1, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
 _USUAL_GROWTH = -2.5
 _AGILITY_SPREAD = 3.0
 _SHARES_WEIGHT = 40.0
-_WIDEST_PRIOR_SIGMAS = 1e3
 _MOST_LASTING = 0.03
 """As a share of the distance. Beyond it, ranges err only one way, and are obstructed."""
 _SWING, _LEVEL = 0.15, 0.25  # of the distance
@@ -46,7 +45,9 @@ def stretch_type(dimensions: int, length: int) -> 'np.dtype[Any]':
             ('rows', row_type(dimensions), (length,)),
             ('heard', bool, (length,)),
             ('interval', float),
-            ('worth', float),  # the same in every account, or their evidence could not be compared
+            # These two are the same in every account, or their evidence could not be compared.
+            ('worth', float),
+            ('leeway', float),
             ('tracked_agility', float, (dimensions,)),
             ('boost', float),  # the log of the stretch's own agility over that
             ('path', float, (length, dimensions)),
@@ -121,9 +122,10 @@ class Lesson:
             effects, shifts, is_bound = _effects(span, fit, radio)
             felt = precision @ effects
             calibration, gain = _calibrated(radio, effects, felt, pulls, worth, typical)
-            if is_bound.any():  # such stretches say which way it errs, but not how far
+            if is_bound.any():  # a bound rules out only half of the doubt
                 free, _ = _calibrated(radio, effects, felt, pulls, worth * ~is_bound, typical)
-                calibration = calibration._replace(covariance=free.covariance)
+                covariance = (calibration.covariance + free.covariance) / 2
+                calibration = calibration._replace(covariance=covariance)
             change = calibration.errors - radio.calibration.errors
             evidence, shift, pulls = evidence + gain, effects @ change, pulls - felt @ change
             steps -= shifts @ change
@@ -169,15 +171,12 @@ class Lesson:
 
 
 def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weights]:
-    """Return the stretches as spans about whose start next to nothing is known."""
+    """Return the stretches as spans of whose start only the neighbourhood is known."""
     rows, heard, path = stretches['rows'], stretches['heard'], stretches['path']
     count, length, r = path.shape
     lags = rows['time'] - rows['time'][:, :1]
     durations = lags.max(axis=1) + stretches['interval']
-    distances = distances_to(rows, path)
-    sigmas = radio.sensor.sigma(distances)
-    metres = (sigmas / np.abs(radio.sensor.slope(distances))).mean(axis=1)
-    widths = np.minimum(distances.mean(axis=1), _WIDEST_PRIOR_SIGMAS * metres)
+    sigmas, widths = radio.sensor.sigma(distances_to(rows, path)), stretches['leeway']
 
     steps = rows['odometer'] - rows['odometer'][:, :1]
     turns = 2 * bool(steps.any())
@@ -235,6 +234,13 @@ def _gaps(lags: Floats, stretches: Stretches, radio: Radio) -> Floats:
     return np.abs(lags[:, None] - lags[..., None]) / lifetimes[:, None, None]
 
 
+def leeways(stretches: Stretches, radio: Radio) -> Floats:
+    """Return how far a round may move each path: about as far as circles pass for straight."""
+    distances = distances_to(stretches['rows'], stretches['path'])
+    metres = radio.sensor.sigma(distances) / np.abs(radio.sensor.slope(distances))
+    return 2 * np.sqrt((distances * metres).mean(axis=1))
+
+
 def worths(stretches: Stretches, noise: Noise) -> Floats:
     """Stretches of one target at about one time or place share their lasting errors."""
     middle = np.arange(len(stretches)), stretches['heard'].sum(axis=1) // 2
@@ -265,12 +271,11 @@ def _effects(span: Span, fit: Fit, radio: Radio) -> tuple[Floats, Floats, Bools]
     distances = np.sqrt((offsets**2).sum(axis=-1) + rows['drop_squared'][:, None] + 1e-18)
     is_bound = np.zeros(count, dtype=bool)
     if r == 3:
-        # No height explains ranges that are too short even for the plane.
-        lifts = _lifts(offsets[..., 2], distances)
+        # No height explains ranges that are too short even for the plane. A few are mere flukes.
         sizes = np.clip(_excesses(rows, fit.distances[:, 0], radio), -2.0, 2.0)
         is_bound = (sizes * span.heard).sum(axis=1) < -_TOO_SHORT * span.heard.sum(axis=1)
-        is_bound &= lifts.any(axis=(1, 2))
-        is_bound &= is_bound.mean() > _FEW
+        lifts = _lifts(offsets[..., 2], distances)
+        is_bound &= lifts.any(axis=(1, 2)) & (is_bound.mean() > _FEW)
         offsets[..., 2] += lifts * ~is_bound[:, None, None]
     slopes = radio.sensor.slope(distances)
     gradients = offsets * (slopes / distances)[..., None]

@@ -12,7 +12,7 @@ import numpy as np
 from rangefix.arrays import Bools, Floats
 from rangefix.engine.judge.units import unit_hint
 from rangefix.engine.learn.accounts import MOSTLY_GOOD, SUSPICIOUS_NOISE, best_account
-from rangefix.engine.learn.lesson import Lesson, Syllabus, worths
+from rangefix.engine.learn.lesson import Lesson, Syllabus, leeways, worths
 from rangefix.engine.learn.notebook import Notebook
 from rangefix.engine.learn.snapshot import learn_range_sensor, least_noise, spread_sample
 from rangefix.engine.model.calibration import OFFSET, SCALE
@@ -130,6 +130,7 @@ class School:
             return False
 
         stretches['worth'] = worths(stretches, self.radio.noise)
+        stretches['leeway'] = leeways(stretches, self.radio)
         newer = np.argsort(np.argsort(-stretches['rows']['time'][:, -1], kind='stable'))
         pupils = len(np.unique(stretches['rows']['target'][:, 0]))
         recency = np.exp(-np.maximum(newer - pupils, 0) / (_RECENT_STRETCHES * pupils))

@@ -25,7 +25,7 @@ _LEAST_AGILITY, _RESTING_AGILITY = 1e-7, 0.1
 _LEAST_DARTING = 3.0
 _DARTING_RATIO = 50.0
 """Over the livelier rung."""
-_RUNG, _FIRST_RUNG = 1.6, 4.0
+_RUNG, _FIRST_RUNG = 1.0, 4.0
 """The log of each rung's ratio to the ladder's middle: at last, and while it is being sought."""
 _ROUNDS_TO_NARROW = 5.0
 _ENTRY_STILL, _ENTRY_DARTING = 0.1, 0.03
