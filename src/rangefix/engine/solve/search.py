@@ -25,8 +25,9 @@ from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.per_target import PerTarget
 from rangefix.engine.stream.readings import NOBODY
 
-_ROUNDS_BETWEEN = np.array([16.0, 3.0, 0.7])
+_ROUNDS_BETWEEN = np.array([14.0, 2.5, 0.5])
 """Between searches for a target that is sound, in doubt, or in trouble."""
+_NEARLY_DUE = 0.6
 _ELSEWHERE_SIGMAS = 4.0
 _JUMP = 7.0
 """The log odds against a track's being lost, before the readings are seen."""
@@ -124,9 +125,9 @@ class Search(PerTarget):
             in_trouble |= np.isfinite(heights) & ~follows(tracks[leaders], heights)
         in_doubt = (unfit > 0) | ~self.confirmed[targets]
         rounds = _ROUNDS_BETWEEN[np.where(in_trouble, 2, in_doubt)]
-        # In step with other targets, since many cost little more than one.
-        beats = 2 ** np.floor(np.log2(rounds * self._links.interval[targets]))
-        is_due = np.floor(times / beats) > np.floor(self.searched[targets] / beats)
+        waited = (times - self.searched[targets]) / (rounds * self._links.interval[targets])
+        # Those that are nearly due go along, since many cost little more than one.
+        is_due = waited > (_NEARLY_DUE if waited.max() > 1 else 1)
         return is_due | self.afresh[targets] | (leaders == NOBODY)
 
     def _search(self, targets: Ints, live: Bools, heights: Floats | None, radio: Radio) -> None:

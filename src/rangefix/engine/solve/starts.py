@@ -153,6 +153,8 @@ class Snapshot:
         blend(tracks)
 
         advance(tracks, rows, live, live, intervals, radio, is_start=True)
+        if not is_paced.all():  # a part of one round says nothing of the course to come
+            tracks['means'][~is_paced, :, r : 2 * r] = tracks['mean'][~is_paced, r : 2 * r] = 0.0
         # With no past to go by, the start that needs fewer bad links is the likelier.
         odds = odds - _BAD_LINK_ODDS * (tracks['bad'] > 0.5).sum(axis=1) * ~self._guided[chosen]
         tracks['odds'] = np.where(np.isnan(odds), tracks['odds'], odds)
@@ -171,9 +173,11 @@ class Snapshot:
         return np.linalg.norm(self._newest['odometer'][:, None] - self.rows['odometer'], axis=-1)
 
     def _first_speeds(self, reaches: Floats) -> Floats:
-        return self._haste * np.where(
-            np.isnan(self._intervals), _UNPACED_SPEED, _FIRST_SPEED * reaches / self._intervals
-        )
+        """A first round lasts at least as long as its readings have taken."""
+        so_far = np.ptp(self.rows['time'], axis=1) + 1e-9
+        unpaced = np.minimum(_UNPACED_SPEED, _FIRST_SPEED * reaches / so_far)
+        paced = _FIRST_SPEED * reaches / self._intervals
+        return self._haste * np.where(np.isnan(paced), unpaced, paced)
 
 
 def _mean(values: Floats, live: Bools) -> Floats:
