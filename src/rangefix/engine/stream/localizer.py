@@ -120,11 +120,12 @@ class Localizer:
         )
 
         aiding.complete(fixes, estimates.turns)
-        self._inbox.latest_fixes = fixes
         self._asleep = self._rhythms.asleep(time, last_fix)
-        if self._rhythms.last_heard.min(initial=time) < time - (expiry := self._settings.expiry):
-            rounds = self._methods.rounds(len(target_ids))
-            self._forget(self._rhythms.expired(time, expiry, rounds, target_ids))
+        if self._rhythms.last_heard.min(initial=time) < time - self._settings.expiry:
+            shown, rounds = ~self._rhythms.shelved, self._methods.rounds(len(target_ids))
+            fixes, self._asleep = list(compress(fixes, shown)), self._asleep[shown]
+            self._forget(self._rhythms.expired(time, self._settings, rounds, target_ids))
+        self._inbox.latest_fixes = fixes
         return fixes
 
     def health(self) -> Health:
@@ -140,7 +141,7 @@ class Localizer:
             received=self._intake.received,
             dropped=dict(self._intake.dropped),
             unknown_anchors=tuple(self._intake.unknown_anchors),
-            targets=len(self._listing),
+            targets=int(np.count_nonzero(~self._rhythms.shelved)),
             anchors=tuple(records),
         )
 

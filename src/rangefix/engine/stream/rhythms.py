@@ -10,11 +10,12 @@ import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.stream.per_target import PerTarget
-from rangefix.settings import Unpinned
+from rangefix.settings import Settings, Unpinned
 
 # In seconds, since these follow what people expect of a display rather than anything in the data.
 _SHORTEST_SLEEP_S = 30.0
 _ONE_REPORT_S = 4.0
+_LONGEST_SLEEP_S = 3600.0
 
 _SLEEPS_TO_EXPIRE = 10.0
 _MOST_DEPARTED = 10_000
@@ -26,9 +27,11 @@ class Rhythms(PerTarget):
     """When each was first heard after a long silence."""
     sleep: Floats
     """How long it is usually silent; 0 for one that is heard all the time, or only just met."""
+    shelved: Bools
+    """It has expired before showing its rhythm, so its first report is kept for its second."""
 
     def __init__(self) -> None:
-        super().__init__(last_heard=-np.inf, woke=-np.inf, sleep=0.0)
+        super().__init__(last_heard=-np.inf, woke=-np.inf, sleep=0.0, shelved=False)
         self._departed: dict[str, tuple[float, float, float]] = {}
 
     def note(self, targets: Ints, times: Floats, ids: Sequence[str]) -> None:
@@ -50,6 +53,7 @@ class Rhythms(PerTarget):
             usual = np.minimum(silence, np.where(sleep > 0, 1.5 * sleep, np.inf))
             self.sleep[heard[slept]], self.woke[heard[wakes]] = usual[slept], times[first][wakes]
         np.maximum.at(self.last_heard, targets, times)
+        self.shelved[targets] = False
         self.sleep[self.last_heard > self.woke + _SHORTEST_SLEEP_S] = 0.0
 
     def asleep(self, time: float, last_fix: float) -> Bools:
@@ -59,10 +63,14 @@ class Rhythms(PerTarget):
         )
         return ((self.sleep > 0) | is_once) & (self.last_heard <= last_fix)
 
-    def expired(self, time: float, expiry: float, rounds: Floats, ids: Sequence[str]) -> Bools:
+    def expired(self, time: float, settings: Settings, rounds: Floats, ids: Sequence[str]) -> Bools:
         """Say which targets to forget, given how long their `rounds` are. Their rhythm is kept."""
-        patience = _SLEEPS_TO_EXPIRE * np.maximum(self.sleep, rounds) * isinstance(expiry, Unpinned)
-        gone = self.last_heard < time - np.maximum(patience, expiry)
+        follows, rhythms = isinstance(settings.expiry, Unpinned), np.maximum(self.sleep, rounds)
+        silences = time - self.last_heard
+        gone = silences > np.maximum(follows * _SLEEPS_TO_EXPIRE * rhythms, settings.expiry)
+        may_shelve = follows and 2 * len(self) < settings.max_targets
+        self.shelved = gone & may_shelve & (rhythms == 0) & (silences < _LONGEST_SLEEP_S)
+        gone &= ~self.shelved
         for row in np.flatnonzero(gone).tolist():
             self._departed[ids[row]] = self.last_heard[row], self.woke[row], self.sleep[row]
             if len(self._departed) > _MOST_DEPARTED:
