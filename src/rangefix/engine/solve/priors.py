@@ -7,7 +7,7 @@ from rangefix.engine.model import motion
 from rangefix.engine.model.rows import steered
 from rangefix.engine.solve.tracks import Tracks, blend, blended, turn_of
 
-_HOMING_ROUNDS = 6.0
+_HOMING_ROUNDS = 1.5
 _HOME_SPEED = 0.03
 """As a share of the anchors' spread, in a round."""
 _STEADY_DRIFT = 1e-4

@@ -138,7 +138,6 @@ class Tracker:
         # Learn from the past again, now that there is more of it.
         pupils = school.notebook.are_pupils(targets, len(links))
         pupils &= (rivals.leaders[targets] != NOBODY) & ~links.habits.shared[targets]
-        pupils &= links.intervals_seen[targets] > 0
         if self.learns and pupils.any():
             leaders = rivals.of(targets[pupils])
             sounded = (
