@@ -14,6 +14,7 @@ from rangefix.engine.solve.search import Search
 from rangefix.engine.solve.snapshot.batched import damped_inverse
 from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer, protection_radii
 from rangefix.engine.solve.tracks import (
+    HOMEWARD,
     Tracks,
     blended,
     coasted,
@@ -148,7 +149,7 @@ class Judge:
         r, radio, links = self._geometry.dimensions, school.radio, self._links
         _admit_modes(leaders)
         states, covariances = self.coasted(leaders, time)
-        margin = 1 + _LASTING_MARGIN * radio.noise.lasting_share
+        margin = MARGIN + _LASTING_MARGIN * radio.noise.lasting_share
         margin += _READINGS_TO_TRUST / (school.readings + _READINGS_TO_TRUST)
         covariances *= margin * _roughness(leaders, in_use, radio)[:, None, None]
         covariances += _calibration_doubt(leaders, links.ends[targets], radio)
@@ -280,13 +281,14 @@ def _roughness(tracks: Tracks, in_use: Bools, radio: Radio) -> Floats:
 
 
 def _calibration_doubt(tracks: Tracks, ends: Ints, radio: Radio) -> Floats:
-    """Return the covariance of position and velocity that doubt about the calibration causes."""
-    root = radio.calibration_root
-    shifts = (
-        tracks['sensitivity'][:, : 2 * tracks['ladder'].shape[1]]
-        @ root[entries(ends, len(root) - 1)]
+    """Return the covariance of position and velocity from the calibration and the pull of home."""
+    root, effects = (
+        radio.calibration_root,
+        tracks['sensitivity'][:, : 2 * tracks['ladder'].shape[1]],
     )
-    return shifts @ shifts.swapaxes(1, 2)
+    shifts = effects @ root[entries(ends, len(root) - 1)]
+    doubt = shifts @ shifts.swapaxes(1, 2)
+    return doubt + outer(effects[..., HOMEWARD]) if radio.is_rssi else doubt
 
 
 def well_conditioned(covariances: Floats) -> Floats:

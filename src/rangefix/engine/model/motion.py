@@ -65,19 +65,21 @@ def agilities(ladders: Floats, ages: Floats, units: Floats) -> Floats:
     return by_mode
 
 
-def memories(ladders: Floats, units: Floats) -> Floats:
+def memories(ladders: Floats, blurs: Floats, intervals: Floats) -> Floats:
     """Return over how many rounds each track averages its readings."""
-    return 1 + (units * np.exp(-ladders[:, 0])) ** 0.25
+    return 1 + (blurs**2 / intervals**3 * np.exp(-ladders[:, 0])) ** 0.25
 
 
 def chance_of_switching(rounds: Floats, memories: Floats) -> Floats:
     return -np.expm1(-rounds / (_MODE_MEMORIES * memories))
 
 
-def slid(ladders: Floats, weights: Floats, ages: Floats, rounds: Floats, units: Floats) -> Floats:
+def slid(
+    ladders: Floats, weights: Floats, ages: Floats, rounds: Floats, memories: Floats, units: Floats
+) -> Floats:
     """Return the ladders, moved towards the modes that have done well over these `rounds`."""
     steps, rounds = rungs(ladders.shape[1]), np.minimum(rounds, 3.0)
-    pace = _SLIDE * rounds / np.minimum(memories(ladders, units), 1 + ages / _ROUNDS_TO_NARROW)
+    pace = _SLIDE * rounds / np.minimum(memories, 1 + ages / _ROUNDS_TO_NARROW)
     pull = (weights[:, :DARTING] @ steps[:DARTING]) * pace[:, None]
     pull += (_LEAP * np.minimum(rounds, 1.0) * weights[:, DARTING] ** 2)[:, None]
     # Lying still says that a ladder far above the noise is too high, but not how low it should be.

@@ -18,7 +18,7 @@ from rangefix.engine.solve.tracks import (
     blend,
     blended,
     first_error,
-    grains,
+    set_reach,
     is_steered,
     lasting_errors,
     places_at,
@@ -62,7 +62,8 @@ def advance(
     """
     rounds = np.maximum(rows['time'].max(axis=1) - tracks['time'], 0.0) / intervals
     units = tracks['grain'] ** 2 / intervals**3
-    chances = _switch_modes(tracks, rounds * (not is_start), units)
+    memories = motion.memories(tracks['ladder'], tracks['blur'], intervals)
+    chances = _switch_modes(tracks, motion.chance_of_switching(rounds * (not is_start), memories))
     agilities = motion.agilities(tracks['ladder'], tracks['age'], units)
     most = (_FURTHEST_STRAY * tracks['reach']) ** 2 / ((rounds + 1) * intervals) ** 3
     agilities = np.minimum(agilities, most[:, None, None])
@@ -86,20 +87,21 @@ def advance(
     distances = blended(weights, fit.distances)
     _follow_sensitivity(tracks, fit, gains, distances, leg, radio)
     _record_links(tracks, fit, leg.own_link & heard[..., None])
-    tracks['ladder'] = motion.slid(tracks['ladder'], weights, tracks['age'], rounds, units)
+    tracks['ladder'] = motion.slid(
+        tracks['ladder'], weights, tracks['age'], rounds, memories, units
+    )
     tracks['agility'] = blended(0.8 * weights + 0.2 * chances, agilities)
     _follow_energy(tracks, rounds, intervals, is_start)
     tracks['time'] += leg.seconds
     tracks['odometer'] += leg.steering[:, :2, :1].sum(axis=-1)
     tracks['age'] += np.minimum(rounds, 1.0)
-    tracks['reach'] += 0.3 * (distances.mean(axis=1) - tracks['reach'])
-    tracks['grain'] = grains(radio, tracks['reach'])
+    set_reach(tracks, 0.7 * tracks['reach'] + 0.3 * distances.mean(axis=1), radio)
 
 
-def _switch_modes(tracks: Tracks, rounds: Floats, units: Floats) -> Floats:
+def _switch_modes(tracks: Tracks, switching: Floats) -> Floats:
     """Mix into each mode those that enter it, and return each mode's chance."""
     r, means, covariances = tracks['ladder'].shape[1], tracks['means'], tracks['covariances']
-    share = motion.chance_of_switching(rounds, motion.memories(tracks['ladder'], units))[:, None]
+    share = switching[:, None]
     entering = share * motion.entry_shares(r)
     chances = (1 - share) * tracks['weights'] + entering
     newcomers, apart = (entering / chances)[..., None], tracks['mean'][:, None] - means
@@ -226,7 +228,7 @@ def _follow_sensitivity(
     r, weights, sensitivity = tracks['ladder'].shape[1], tracks['weights'], tracks['sensitivity']
     sensitivity[:, r : 2 * r] *= 1 - weights[:, motion.STILL, None, None]
     effects = -radio.sign * (blended(weights, fit.design) @ sensitivity)
-    effects[..., SCALE] += distances
+    effects[..., SCALE] += distances * (not radio.is_rssi)
     effects[..., OFFSET] += 1.0
     effects[..., FIRST_BIAS:] += leg.own_link
     sensitivity[:, :r] += leg.seconds[:, None, None] * sensitivity[:, r : 2 * r]

@@ -5,10 +5,10 @@ import numpy as np
 from rangefix.arrays import Bools, Floats
 from rangefix.engine.model import motion
 from rangefix.engine.model.rows import steered
-from rangefix.engine.solve.tracks import Tracks, blend, blended, turn_of
+from rangefix.engine.solve.tracks import HOMEWARD, Tracks, blend, blended, turn_of
 
-_HOMING_ROUNDS = 1.5
-_HOME_SPEED = 0.03
+_HOMING_ROUNDS = 2.0
+_HOME_SPEED = 0.05
 """As a share of the anchors' spread, in a round."""
 _STEADY_DRIFT = 1e-4
 """In rad², over a journey as long as the distance to the anchors."""
@@ -30,7 +30,11 @@ def draw_home(tracks: Tracks, rounds: Floats, intervals: Floats) -> None:
     weights = np.clip(rounds / _HOMING_ROUNDS, 1e-9, 1.0)
     priors = (spreads**2 / weights[:, None])[:, None, None] * np.eye(2 * r)
     gains = np.linalg.solve(covariances[..., moving, moving] + priors, covariances[..., moving, :])
-    tracks['means'] -= (tracks['means'][..., None, moving] @ gains)[..., 0, :]
+    pulls = (tracks['means'][..., None, moving] @ gains)[..., 0, :]
+    tracks['means'] -= pulls
+    sensitivity = tracks['sensitivity']
+    sensitivity -= blended(tracks['weights'], gains).swapaxes(1, 2) @ sensitivity[:, moving]
+    sensitivity[..., HOMEWARD] -= blended(tracks['weights'], pulls)
     covariances -= covariances[..., moving] @ gains
     tracks['odds'] -= weights * ((tracks['mean'][:, :r] / spreads[:, :r]) ** 2).sum(axis=1) / 2
 

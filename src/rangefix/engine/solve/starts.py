@@ -16,7 +16,7 @@ from rangefix.engine.solve.tracks import (
     Tracks,
     blank_tracks,
     blend,
-    grains,
+    set_reach,
     is_steered,
     places_at,
     skew,
@@ -118,8 +118,8 @@ class Snapshot:
         for name in 'target', 'time', 'odometer':
             tracks[name] = oldest[name]
         reaches = _mean(self.geometry.distances(place.positions), self.live)
-        tracks['reach'], tracks['roaming'] = np.maximum(reaches[chosen], 1e-3), self._frame.size
-        tracks['grain'] = grains(radio, tracks['reach'])
+        set_reach(tracks, np.maximum(reaches[chosen], 1e-3), radio)
+        tracks['roaming'] = self._frame.size
         first = motion.FIRST_AGILITY * (self._haste**2 * tracks['grain']) ** 2 / intervals**3
         ladders = np.log(np.where(is_paced, first, _UNPACED_AGILITY))[:, None]
         inherited = np.maximum(guides['ladder'], ladders - 5)

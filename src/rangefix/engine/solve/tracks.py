@@ -29,8 +29,10 @@ _STATE_AXES = {
 _UNKNOWN_TURN = 0.5  # the variance of the cosine of any angle
 _FIRST_BAD = 0.05
 GROSS_SIGMAS = 5.0
+HOMEWARD = SCALE
+"""RSSI has no scale, so that column of its sensitivity holds how far a track was drawn home."""
 
-_RESOLUTION = 0.02
+_RESOLUTION = 0.007
 """Motion is measured against the noise, or this share of the distance if that is less."""
 
 
@@ -45,6 +47,7 @@ def track_type(dimensions: int, links: int, has_turn: bool) -> 'np.dtype[Any]':
             ('time', float),
             ('age', float),  # in rounds
             ('reach', float),  # how far away its far ends are
+            ('blur', float),  # the noise of a reading, as a length
             ('grain', float),  # the length that its motion is measured against
             ('roaming', float),  # how far from the anchors' centre targets usually are
             ('odometer', float, (2,)),
@@ -196,8 +199,16 @@ def suspicions(tracks: Tracks, radio: Radio) -> tuple[Floats, Floats]:
 
 
 def grains(radio: Radio, reaches: Floats) -> Floats:
-    noises = radio.sensor.sigma(reaches) / np.abs(radio.sensor.slope(reaches))
-    return np.minimum(noises, _RESOLUTION * reaches)
+    return np.minimum(_blurs(radio, reaches), _RESOLUTION * reaches)
+
+
+def set_reach(tracks: Tracks, reaches: Floats, radio: Radio) -> None:
+    tracks['reach'], tracks['blur'] = reaches, _blurs(radio, reaches)
+    tracks['grain'] = np.minimum(tracks['blur'], _RESOLUTION * reaches)
+
+
+def _blurs(radio: Radio, reaches: Floats) -> Floats:
+    return radio.sensor.sigma(reaches) / np.abs(radio.sensor.slope(reaches))
 
 
 def skew(tracks: Tracks, seconds: Floats) -> Floats:

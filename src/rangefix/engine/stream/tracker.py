@@ -199,8 +199,7 @@ class Tracker:
         intervals, leaders = self.links.interval[targets], self.rivals.leaders[targets]
         if not len(tracks := self.rivals.tracks):
             return 0.6 * intervals
-        units = tracks['grain'][leaders] ** 2 / intervals**3
-        memories = motion.memories(tracks['ladder'][leaders], units)
+        memories = motion.memories(tracks['ladder'][leaders], tracks['blur'][leaders], intervals)
         return 0.6 * intervals * np.where(leaders == NOBODY, 1.0, memories)
 
     def _usable(self, targets: Ints | slice = slice(None)) -> Bools:
