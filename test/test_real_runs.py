@@ -1,17 +1,12 @@
-from dataclasses import replace
-
 import pytest
 from proving.recordings import AIDED_RUNS, RUNS, Recording
-
-# Goals that are missed are held to what is reached, as docs/concepts/accuracy.md says.
-REACHED = {'uwb-miluv': (0.45, 0.75), 'uwb-labyrinth': (0.11, 0.15)}
 
 
 @pytest.mark.parametrize('run', RUNS + AIDED_RUNS, ids=lambda run: run.title)
 def test_one_set_of_defaults_reaches_the_goals_with_honest_ellipses(real_data, run):
-    recording = Recording(replace(run, goal=REACHED.get(run.title, run.goal)), real_data)
+    recording = Recording(run, real_data)
     score = recording.score(fixes := recording.locate())
-    assert score.median_m <= recording.run.goal[0] and score.rmse_m <= recording.run.goal[1]
+    assert score.median_m <= run.goal[0] and score.rmse_m <= run.goal[1]
     assert score.availability >= 0.9
     assert score.coverage >= 0.85
     assert score.ellipse_m < 6 * score.median_m

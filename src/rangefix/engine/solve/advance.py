@@ -18,10 +18,10 @@ from rangefix.engine.solve.tracks import (
     blend,
     blended,
     first_error,
-    set_reach,
     is_steered,
     lasting_errors,
     places_at,
+    set_reach,
     skew,
     turn_of,
 )

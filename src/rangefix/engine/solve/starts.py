@@ -16,9 +16,9 @@ from rangefix.engine.solve.tracks import (
     Tracks,
     blank_tracks,
     blend,
-    set_reach,
     is_steered,
     places_at,
+    set_reach,
     skew,
     turn_of,
 )
