@@ -25,6 +25,12 @@ def test_a_far_target_of_close_anchors_is_not_taken_for_an_offset(seed):
     assert Trial.of(draw(seed)).tally()['over oracle'] < 3
 
 
+@pytest.mark.parametrize(('seed', 'kind'), [(1004, 'miscalibrated'), (2146, 'white')])
+def test_a_lost_track_and_a_bound_on_the_height_teach_no_false_calibration(seed, kind):
+    tally = Trial.of(draw(seed, kind)).tally()
+    assert tally['beyond 5σ'] <= 0.02 * tally['ok']
+
+
 def test_a_run_that_is_slower_and_larger_is_as_accurate_to_scale():
     usual = draw(7)
     other = replace(

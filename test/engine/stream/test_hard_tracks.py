@@ -47,6 +47,18 @@ def test_a_slow_buoy_gets_a_fix_for_each_report_and_no_rows_between():
     assert np.median(misses(fixes, drifting)) < 0.35
 
 
+def test_a_slow_buoy_is_placed_as_well_from_the_start_as_a_fast_one():
+    def errors(period):
+        def path(time):
+            return drifting(time * 600 / period)
+
+        times = period * np.arange(8)
+        fixes, _ = located(SIX, ranged(SIX, times, path, noise=0.3))
+        return misses([fix for fix in fixes if fix.time in times], path)
+
+    assert errors(600.0) == pytest.approx(errors(2.0), abs=0.01)
+
+
 @pytest.mark.parametrize('rate', [1 / 60, 1 / 600, 1 / 1500])
 def test_no_report_goes_unused_at_any_rate(rate):
     times = 7 + 600.0 * np.arange(30)

@@ -43,6 +43,7 @@ _LASTING_MARGIN = 0.7
 _READINGS_TO_TRUST = 20.0
 _ROUGHEST = 3.0
 _TEMPER = 0.5
+"""The power of the modes' weights, in a published covariance."""
 _RIVAL_SIGMAS, _RIVAL_SHARE = 3.0, 0.05
 PROTECTION_SIGMAS = 5.0
 

@@ -23,7 +23,7 @@ from rangefix.engine.solve.tracks import Tracks
 from rangefix.model import RangeModel
 from rangefix.settings import Settings
 
-_FIRST_LESSON, _LESSON_GROWTH, _LONGEST_PAUSE = 12, 1.5, 10
+_FIRST_LESSON, _LESSON_GROWTH, _LONGEST_PAUSE = 12, 1.5, 24
 """In readings; and at last in stretches."""
 _RECENT_STRETCHES = 16.0
 _ROUNDS = 4

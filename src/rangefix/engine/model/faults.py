@@ -20,7 +20,7 @@ _WILD_AND_LONG = 0.85
 USUAL_SHARES = np.array([0.92, 0.05, 0.01, 0.02])
 _SHARES_WHEN_BAD = np.array([0.02, 0.03, 0.25, 0.70])[:, None, None, None]
 _TURNS_BAD, _RECOVERS = 0.003, 0.05  # from one reading to the next
-_COST_OF_STAYING_BAD = 0.5
+_COST_OF_STAYING_BAD = 1.5
 _LEAST_TRUST = 1e-5
 
 
