@@ -34,7 +34,7 @@ _MOST_LASTING = 0.03
 _SWING, _LEVEL = 0.15, 0.25  # of the distance
 _TOO_SHORT, _FEW = 0.4, 0.2  # in σ, and as a share of the stretches
 _SETTLED = 0.15
-_ODD_STRETCH = 3.0
+_ODD_STRETCH, _LONE_WITNESS = 3.0, 20.0
 _FAR_TOO_LONG, _MINORITY = 8.0, 0.36
 
 
@@ -121,6 +121,7 @@ class Lesson:
         if syllabus.calibrates:
             effects, shifts, is_bound = _effects(span, fit, radio)
             felt = precision @ effects
+            worth = worth * _corroboration((effects * felt).sum(axis=1)[:, :FIRST_BIAS])
             calibration, gain = _calibrated(radio, effects, felt, pulls, worth, typical)
             if is_bound.any():  # a bound rules out only half of the doubt
                 free, _ = _calibrated(radio, effects, felt, pulls, worth * ~is_bound, typical)
@@ -220,6 +221,18 @@ def _trust(span: Span, fit: Fit, precision: Floats) -> tuple[Floats, Floats]:
     most = _ODD_STRETCH * max(np.median(found / expected), 1.0) * expected
     trust = np.minimum(most / found, 1.0)
     return trust, (found * (1 - trust) + most * np.log(trust)) / 2
+
+
+def _corroboration(information: Floats) -> Floats:
+    """Return how far to heed each stretch, given the (n, k) `information` that it claims.
+
+    One that alone shows what all the others cannot is likelier to lie on a wrong path.
+    """
+    if len(information) < 3:
+        return np.ones(len(information))
+    own = np.maximum(information, 0.0) + 1e-30
+    others = np.maximum(own.sum(axis=0) - own, 1e-30) / (len(own) - 1)
+    return np.minimum(_LONE_WITNESS * others / own, 1.0).min(axis=1)
 
 
 def _excesses(rows: Rows, distances: Floats, radio: Radio) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 
 from rangefix.arrays import Floats
 
-STILL, DARTING = 0, -1
+STILL, SWERVING, DARTING = 0, -2, -1
 
 FIRST_INTERVAL_S = 4.0
 """A guess at a round, until one link has been heard twice."""
@@ -28,7 +28,7 @@ _DARTING_RATIO = 50.0
 _RUNG, _FIRST_RUNG = 1.0, 4.0
 """The log of each rung's ratio to the ladder's middle: at last, and while it is being sought."""
 _ROUNDS_TO_NARROW = 5.0
-_ENTRY_STILL, _ENTRY_DARTING = 0.1, 0.03
+_ENTRY_STILL, _ENTRY_SWERVING, _ENTRY_DARTING = 0.1, 0.08, 0.02
 _MODE_MEMORIES = 3.0
 """How long a mode lasts, in units of the time over which the track averages its readings."""
 _ERRATIC = 0.3
@@ -39,16 +39,17 @@ _SLIDE, _LEAP = 0.35, 0.5
 @cache
 def rungs(dimensions: int) -> Floats:
     """Return each mode's (J, r) step on each axis's ladder."""
-    steps = np.array([(0, 0), *product((-1, 1), (-1, 1)[: dimensions - 1]), (1, 1)], dtype=float)
+    on_ladder = product((-1, 1), (-1, 1)[: dimensions - 1])
+    steps = np.array([(0, 0), *on_ladder, (1, 1), (1, 1)], dtype=float)
     return steps[:, [0, 0, 1][:dimensions]]
 
 
 @cache
 def entry_shares(dimensions: int) -> Floats:
     """Return the chance of each mode, for a target that is changing its mode."""
-    count = len(rungs(dimensions)) - 2
-    on_ladder = [(1 - _ENTRY_STILL - _ENTRY_DARTING) / count] * count
-    return np.array([_ENTRY_STILL, *on_ladder, _ENTRY_DARTING])
+    count = len(rungs(dimensions)) - 3
+    on_ladder = [(1 - _ENTRY_STILL - _ENTRY_SWERVING - _ENTRY_DARTING) / count] * count
+    return np.array([_ENTRY_STILL, *on_ladder, _ENTRY_SWERVING, _ENTRY_DARTING])
 
 
 def agilities(ladders: Floats, ages: Floats, units: Floats) -> Floats:
@@ -62,6 +63,7 @@ def agilities(ladders: Floats, ages: Floats, units: Floats) -> Floats:
     by_mode[:, DARTING] = np.maximum(
         _DARTING_RATIO * by_mode[:, DARTING], _LEAST_DARTING * units[:, None]
     )
+    by_mode[:, SWERVING] = np.sqrt(by_mode[:, SWERVING] * by_mode[:, DARTING])
     return by_mode
 
 
@@ -80,8 +82,9 @@ def slid(
     """Return the ladders, moved towards the modes that have done well over these `rounds`."""
     steps, rounds = rungs(ladders.shape[1]), np.minimum(rounds, 3.0)
     pace = _SLIDE * rounds / np.minimum(memories, 1 + ages / _ROUNDS_TO_NARROW)
-    pull = (weights[:, :DARTING] @ steps[:DARTING]) * pace[:, None]
-    pull += (_LEAP * np.minimum(rounds, 1.0) * weights[:, DARTING] ** 2)[:, None]
+    pull = (weights[:, :SWERVING] @ steps[:SWERVING]) * pace[:, None]
+    leap = weights[:, DARTING] ** 2 + 0.5 * weights[:, SWERVING] ** 2
+    pull += (_LEAP * np.minimum(rounds, 1.0) * leap)[:, None]
     # Lying still says that a ladder far above the noise is too high, but not how low it should be.
     too_high = np.maximum(ladders - np.log(_RESTING_AGILITY * units)[:, None], 0.0)
     pull -= (
