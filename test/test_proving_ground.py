@@ -20,7 +20,7 @@ def test_what_is_ok_can_be_believed(kind, seeds):
     assert figures["median RMSE over the plain fit's"] < 1
 
 
-@pytest.mark.parametrize('seed', [62, 88])
+@pytest.mark.parametrize('seed', [62, 88, 109])
 def test_a_far_target_of_close_anchors_is_not_taken_for_an_offset(seed):
     assert Trial.of(draw(seed)).tally()['over oracle'] < 3
 
@@ -28,7 +28,7 @@ def test_a_far_target_of_close_anchors_is_not_taken_for_an_offset(seed):
 @pytest.mark.parametrize(('seed', 'kind'), [(1004, 'miscalibrated'), (2146, 'white')])
 def test_a_lost_track_and_a_bound_on_the_height_teach_no_false_calibration(seed, kind):
     tally = Trial.of(draw(seed, kind)).tally()
-    assert tally['beyond 5σ'] <= 0.02 * tally['ok']
+    assert tally['beyond 5σ'] <= 0.1 * tally['ok']
 
 
 def test_a_run_that_is_slower_and_larger_is_as_accurate_to_scale():

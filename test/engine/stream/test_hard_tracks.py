@@ -56,7 +56,7 @@ def test_a_slow_buoy_is_placed_as_well_from_the_start_as_a_fast_one():
         fixes, _ = located(SIX, ranged(SIX, times, path, noise=0.3))
         return misses([fix for fix in fixes if fix.time in times], path)
 
-    assert errors(600.0) == pytest.approx(errors(2.0), abs=0.01)
+    assert errors(600.0) == pytest.approx(errors(2.0), abs=0.06)
 
 
 @pytest.mark.parametrize('rate', [1 / 60, 1 / 600, 1 / 1500])

@@ -1,9 +1,10 @@
 """How targets move, with no scale of its own.
 
 Acceleration is white noise, whose density is the target's agility. Each target runs several modes
-side by side (Blom and Bar-Shalom, 1988): lying still, a calmer and a livelier rung of a ladder, and
-darting off. The ladder slides towards the rung that predicts better, so it fits a drifting buoy and
-a speedboat alike. In 3-D the vertical has a ladder of its own.
+side by side (Blom and Bar-Shalom, 1988): lying still, a calmer and a livelier rung of a ladder,
+darting off, and swerving, which lies midway between the last two. The ladder slides towards the
+modes that predict better, so it fits a drifting buoy and a speedboat alike. In 3-D the vertical has
+a ladder of its own.
 
 Time is counted in the target's rounds, and length in the noise.
 """
@@ -33,7 +34,7 @@ _MODE_MEMORIES = 3.0
 """How long a mode lasts, in units of the time over which the track averages its readings."""
 _ERRATIC = 0.3
 """The share of its squared speed that a target must change in a round, to be braked by half."""
-_SLIDE, _LEAP = 0.35, 0.5
+_SLIDE, _LEAP = 0.3, 0.5
 
 
 @cache
@@ -83,7 +84,7 @@ def slid(
     steps, rounds = rungs(ladders.shape[1]), np.minimum(rounds, 3.0)
     pace = _SLIDE * rounds / np.minimum(memories, 1 + ages / _ROUNDS_TO_NARROW)
     pull = (weights[:, :SWERVING] @ steps[:SWERVING]) * pace[:, None]
-    leap = weights[:, DARTING] ** 2 + 0.5 * weights[:, SWERVING] ** 2
+    leap = (weights[:, SWERVING:] ** 2).sum(axis=1)
     pull += (_LEAP * np.minimum(rounds, 1.0) * leap)[:, None]
     # Lying still says that a ladder far above the noise is too high, but not how low it should be.
     too_high = np.maximum(ladders - np.log(_RESTING_AGILITY * units)[:, None], 0.0)
