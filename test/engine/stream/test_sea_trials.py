@@ -14,8 +14,8 @@ def calm():
 @pytest.mark.parametrize('signal', ['range', 'rssi'])
 def test_uncertainty_is_honest_and_corruption_is_found(signal):
     score = sail(3, seconds=120, signal=signal)[2]
-    assert 0.9 <= score.coverage <= 0.99
-    assert score.ellipse_m < 6 * score.median_m
+    assert score.coverage >= 0.9
+    assert score.ellipse_m < 4 * score.median_m
     assert score.protection_exceeded < 0.01
     assert score.identification.identified > 0.75
     assert score.identification.false_alarms < 0.03

@@ -10,7 +10,7 @@ from rangefix.engine.learn.lesson import Stretches, stretch_type
 from rangefix.engine.model.rows import Rows, padded, row_type, runs
 from rangefix.engine.solve.tracks import Tracks, places_at
 
-_MOST_STRETCHES, _MOST_PUPILS = 32, 24
+_MOST_STRETCHES, _MOST_PUPILS = 48, 24
 
 
 @cache

@@ -25,7 +25,7 @@ from rangefix.settings import Settings
 
 _FIRST_LESSON, _LESSON_GROWTH, _LONGEST_PAUSE = 12, 1.5, 24
 """In readings; and at last in stretches."""
-_RECENT_STRETCHES = 16.0
+_RECENT_STRETCHES = 32.0
 _ROUNDS = 4
 _HOPELESS_SHARE = 0.55
 _SPARE_LINKS_TO_TRUST, _SPARE_LINKS_FOR_UNITS = 20, 60

@@ -34,7 +34,7 @@ _MODE_MEMORIES = 3.0
 """How long a mode lasts, in units of the time over which the track averages its readings."""
 _ERRATIC = 0.3
 """The share of its squared speed that a target must change in a round, to be braked by half."""
-_SLIDE, _LEAP = 0.3, 0.5
+_SLIDE, _LEAP = 0.35, 0.5
 
 
 @cache
