@@ -114,10 +114,10 @@ def test_memory_does_not_grow_with_the_length_of_a_run():
     import pickle
 
     voyage, sizes = Voyage(), []
-    for _ in range(3):
-        voyage.run(200, {'T': circling})
+    for _ in range(70):
+        voyage.run(10, {'T': circling})
         sizes.append(len(pickle.dumps(voyage.localizer)))
-    assert sizes[2] < 1.1 * sizes[1]  # notes come and go between lessons
+    assert max(sizes[-15:]) < 1.05 * max(sizes[-30:-15])  # notes come and go between lessons
 
 
 def test_a_clock_that_jumps_back_starts_a_lap_like_the_first():

@@ -9,7 +9,7 @@ from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.solve.priors import with_height
-from rangefix.engine.solve.rivals import PLAUSIBLE, Rivals, separations
+from rangefix.engine.solve.rivals import Rivals, separations
 from rangefix.engine.solve.search import Search
 from rangefix.engine.solve.snapshot.batched import damped_inverse
 from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer, protection_radii
@@ -195,7 +195,7 @@ class Judge:
         self, targets: Ints, positions: Floats, covariances: Floats, radii: Floats, time: float
     ) -> Bools:
         """Widen covariances and radii to the rivals, and say which targets have a serious one."""
-        r, (tracks, which) = positions.shape[1], self._plausible_rivals(targets)
+        r, (tracks, which) = positions.shape[1], self._rivals.plausible(targets)
         states, theirs = self.coasted(tracks, time)
         gaps = states[:, :r] - positions[which]
         is_distinct = separations(gaps, covariances[which]) > _RIVAL_SIGMAS
@@ -203,13 +203,6 @@ class Judge:
         np.add.at(covariances, which, shares[:, None, None] * (outer(gaps) + theirs[:, :r, :r]))
         np.maximum.at(radii, which, radii[which] + np.hypot(gaps[:, 0], gaps[:, 1]))
         return np.bincount(which, is_distinct, len(targets)) > 0
-
-    def _plausible_rivals(self, targets: Ints) -> tuple[Tracks, Ints]:
-        """Return those of some targets' other tracks that may be right, and whose each is."""
-        tracks, leaders = self._rivals.tracks, self._rivals.leaders
-        own, which = self._rivals.owned_by(targets)
-        chosen = (own != leaders[targets[which]]) & (tracks['odds'][own] > PLAUSIBLE)
-        return tracks[own[chosen]], which[chosen]
 
     def _add_verdicts(
         self,
@@ -243,7 +236,7 @@ class Judge:
         # A link is blamed only if it is wrong wherever the target may be.
         is_checked = (judged & ~doubted).sum(axis=1) > self._geometry.dimensions
         doubted &= (is_checked | self._search.confirmed[targets])[:, None]
-        others, which = self._plausible_rivals(targets)
+        others, which = self._rivals.plausible(targets)
         np.logical_and.at(doubted, which, suspicions(others, radio)[0] > DOUBTING_ODDS)
         rows, columns = np.nonzero(doubted | stuck)
         for target, end in zip(

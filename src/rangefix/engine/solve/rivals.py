@@ -13,7 +13,7 @@ from rangefix.engine.stream.readings import NOBODY, renumbered
 
 HOPELESS = -14.0
 """The log odds against the leader below which a track is dropped."""
-PLAUSIBLE = -7.0
+_PLAUSIBLE = -7.0
 _MOST_TRACKS = 4
 _SAME_TRACK_SIGMAS = 1.5
 _ENTRIES_A_BLOCK = 100_000  # so that the working arrays stay in the cache
@@ -51,6 +51,12 @@ class Rivals:
         which = np.minimum(np.searchsorted(targets, owners), len(targets) - 1)
         own = np.flatnonzero(targets[which] == owners)
         return own, which[own]
+
+    def plausible(self, targets: Ints) -> tuple[Tracks, Ints]:
+        """Return those of some targets' other tracks that may be right, and whose each is."""
+        own, which = self.owned_by(targets)
+        chosen = (own != self.leaders[targets[which]]) & (self.tracks['odds'][own] > _PLAUSIBLE)
+        return self.tracks[own[chosen]], which[chosen]
 
     def revise(self, targets: Ints, change: Callable[..., None], *columns: Floats) -> None:
         """Call `change` on all tracks of the sorted `targets`, with their targets' `columns`."""

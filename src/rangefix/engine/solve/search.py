@@ -169,9 +169,8 @@ class Search(PerTarget):
             self.confirmed[targets] |= (
                 tracked & np.isfinite(heights) & (found.weights.sum(axis=1) > r - 0.5)
             )
-        self.confirmed[targets] |= (
-            found.fixed & ~found.ambiguous & is_checked & ~rivals.contested[targets]
-        )
+        is_checked[rivals.plausible(targets)[1]] = False
+        self.confirmed[targets] |= found.fixed & ~found.ambiguous & is_checked
 
     def _other_modes(
         self, targets: Ints, snapshot: Snapshot, found: Solutions, ours: Floats
