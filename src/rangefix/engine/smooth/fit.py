@@ -27,7 +27,7 @@ _PASSES, _RECKONED_PASSES = (12, 0.07), (20, 0.04)
 _FIRST_LEASH, _LEASH = 0.3, 0.01
 """Shares of the tracker's precision: to follow it at first, and then to steady the steps."""
 _FOR_EVER = 1e6
-_BY_DIRECTION = 0.6
+_BY_DIRECTION = 0.8
 """The variance of the errors that go with a direction, over the lasting one that shows."""
 _READINGS_TO_TRUST = 50
 """Fewer say little of the noise, and nothing of how much of it lasts."""
