@@ -17,6 +17,8 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg  # or the first run would be timed with these imports
+import scipy.sparse  # noqa: F401
 from proving.deployments import FLAWS, ROUNDS, draw
 from proving.recordings import AIDED_RUNS, RUNS, Recording
 
@@ -90,7 +92,7 @@ def _tally(deployment, fixes):
     return np.sqrt((gaps**2).sum(axis=1).mean()), np.mean(squares < 5.991), *map(np.sum, kinds)
 
 
-def scale(sizes=(125_000, 1_000_000)):
+def scale(sizes=(40_000, 200_000, 1_000_000)):
     """100 targets hear 8 anchors once a second. The peak is the whole process's, so far."""
     yield 'rows', 'time', 'µs a row', 'peak memory'
     turns = 2 * np.pi * np.arange(8) / 8

@@ -30,7 +30,16 @@ def test_hindsight_reaches_its_goals_with_honest_ellipses(real_data, title, monk
     assert score.availability >= 0.9
     assert score.coverage >= 0.85
     before = recording.score(causal)
-    assert score.median_m < before.median_m and score.rmse_m < 1.02 * before.rmse_m
+    assert score.median_m < before.median_m and score.rmse_m < before.rmse_m
     assert score.ellipse_m < 1.1 * before.ellipse_m
     if len(fixes[0].covariance) == 3:
         assert recording.heights(fixes)[1] >= 0.85
+
+
+def test_with_depth_brief_rivals_are_settled_and_the_gauge_is_not_trusted_blindly(real_data):
+    recording = Recording(BY_TITLE['uwb-miluv --depth'], real_data)
+    steps = smoothed(recording.anchors, [recording.log], Settings(), None, recording.aids)
+    fixes = [fix for fixes in steps for fix in fixes]
+    assert sum(fix.status == 'ok' for fix in fixes) > 0.95 * len(fixes)
+    rmse, coverage = recording.heights(fixes)
+    assert rmse < 0.12 and coverage > 0.8

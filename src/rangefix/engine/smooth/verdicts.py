@@ -22,6 +22,7 @@ from rangefix.limits import MAX_ANCHORS
 _OK, _AMBIGUOUS, _COASTING = map(STATUSES.index, (Status.OK, Status.AMBIGUOUS, Status.COASTING))
 _RIVAL, _UNFIT, _MISFIT, _SHARED = range(1, 5)
 _FLAT, _ROUGHEST = 0.1, 3.0
+_BRIEF_ROUNDS = 8.0
 _VAGUE = 0.15
 """Where the causal run had no fix, one this unsure beside its reach is not worth having."""
 
@@ -91,6 +92,9 @@ def _place(entries: Entries, clock: Floats, fit: Fit, margins: Floats) -> None:
     if legs.heights:
         entries['position'][:, 2] = legs.read(clock, (own.at for own in legs.heights))
     entries['position'][:, :r] = means[:, :r] + fit.geometry.centre
+    if legs.heights and r == 3:  # a depth gauge's error lasts, and does not average away
+        variances = legs.read(clock, (own.variances for own in legs.heights))
+        covariances[:, 2, 2] += np.nan_to_num(variances, posinf=0.0) + fit.start.grains[gap] ** 2
     entries['covariance'] = covariances[:, :r, :r]
     entries['velocity'] = np.pad(means[:, r:] / intervals, ((0, 0), (0, 3 - r)))
     entries['velocity_covariance'] = covariances[:, r:, r:] / intervals[..., None] ** 2
@@ -121,6 +125,9 @@ def _admit_rivals(entries: Entries, causal: Entries, clock: Floats, legs: Legs) 
     is_settled = legs.notes['settled'][nearest(legs.note_clock, clock)]
     ever = np.bincount(legs.which(legs.note_clock), legs.notes['settled']) > 0
     is_settled |= np.isfinite(entries['yaw']) & ever[legs.which(clock)]  # by odometry
+    if legs.heights:  # no backward run has looked, but a brief rival cannot have led far
+        sure = np.r_[-np.inf, legs.note_clock[legs.notes['settled']], np.inf]
+        is_settled |= np.diff(sure)[np.searchsorted(sure, clock) - 1] < _BRIEF_ROUNDS
     is_open = ~is_settled & (causal['status'] != _OK)
     gaps = (causal['position'] - entries['position'])[:, : causal['covariance'].shape[1]]
     radii = causal['protection_radius'] + np.hypot(gaps[:, 0], gaps[:, 1])
