@@ -254,3 +254,13 @@ def test_the_noise_is_not_overrated_where_each_target_has_few_links(heard, rng):
     model = run(log_of(rng, links, 0.5, repeats=1), max_targets=3000).model.ranges
     noise = np.hypot(model.noise_m, model.noise_per_m * np.nanmedian(links))
     assert noise == pytest.approx(0.5, rel=0.025)
+
+
+def test_links_that_scatter_do_not_pass_their_detours_off_as_noise(rng):
+    links = distances(rng.uniform(-70, 70, (300, 2)), PLACES)
+    is_shaky = rng.random(links.shape) < 0.3
+    links += rng.normal(size=links.shape) * np.where(is_shaky, 0.5, 0.1)
+    model = run(log_of(rng, links, np.where(is_shaky, 1.0, 0.01)), max_targets=300).model.ranges
+    assert np.hypot(model.noise_m, model.noise_per_m * np.median(links)) == pytest.approx(
+        0.1, rel=0.1
+    )

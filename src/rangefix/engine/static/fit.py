@@ -4,6 +4,7 @@ Besides the calibration, a station has an error of its own, one that lasts along
 the offset of its far end's places.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,19 @@ class Fit:
         """How many misfits measure the noise. Those from doubtful places hardly do."""
         self.shown = 1 - min(float(used.sum() / totals.sum()), 1.0)
         """The share of the noise's variance that the positions leave in the misfits."""
+
+    @cached_property
+    def steadiness(self) -> float:
+        """The mean squared misfit of the steadier stations, over that of all.
+
+        A station that scatters says little about the level: as the square of the level's share in
+        its variance. It is often obstructed too, and would pass its detour off as noise.
+        """
+        usual, squares = self.reader.level * self.units, self.residuals**2 + 1e-12
+        shares = np.minimum(usual / self.reader.with_stated(usual, self.stations.rows), 1.0)
+        weights = self.weights + 1e-30
+        steady = np.average(squares, weights=weights * shares**2)
+        return float(steady / np.average(squares, weights=weights))
 
     def equations(self, errors: Errors) -> Equations:
         products, log_volume = self._products(errors)

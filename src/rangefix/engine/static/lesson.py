@@ -197,7 +197,7 @@ class Lesson:
 
         left = np.append(now - calibration.errors, 1.0)
         kept = kept_variance(self.reader.mixture, fit.shown)
-        cost = max(left @ equations.shared @ left, 0.0) / kept
+        cost = max(left @ equations.shared @ left, 0.0) * fit.steadiness / kept
         fitted = min((information * calibration.covariance).sum(), len(now))
         spare = max(fit.spare - fitted, 0.0)
         guess = _first_level(self.reader.radio, self.reader.least)
