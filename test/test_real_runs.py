@@ -12,5 +12,7 @@ def test_one_set_of_defaults_reaches_the_goals_with_honest_ellipses(real_data, r
     assert score.ellipse_m < 6 * score.median_m
     if not (run.static or recording.is_rssi):
         assert recording.listed_without_cause(fixes) <= 0.03
+    if len(fixes[0].covariance) == 3:
+        assert recording.heights(fixes)[1] >= 0.85
     if run.aid == 'depth':
         assert recording.heights(fixes)[0] <= 0.12

@@ -8,7 +8,7 @@ from rangefix.engine.learn.school import School
 from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
-from rangefix.engine.solve.priors import with_height
+from rangefix.engine.solve.priors import depth_doubts, with_height
 from rangefix.engine.solve.rivals import Rivals, separations
 from rangefix.engine.solve.search import Search
 from rangefix.engine.solve.snapshot.batched import damped_inverse
@@ -116,7 +116,7 @@ class Judge:
                 states,
                 covariances,
                 carried.heights,
-                carried.height_variances + tracks['grain'] ** 2,
+                carried.height_variances + depth_doubts(tracks),
             )
         return states, covariances
 

@@ -9,7 +9,7 @@ from rangefix.engine.model import motion
 from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE
 from rangefix.engine.model.faults import chance_of_bad_next, swelling
 from rangefix.engine.model.radio import Radio
-from rangefix.engine.model.rows import Rows, steered
+from rangefix.engine.model.rows import Rows, distances_to, steered
 from rangefix.engine.solve.curvature import allow_for_curvature
 from rangefix.engine.solve.priors import draw_home, let_drift, mind_scale
 from rangefix.engine.solve.span import Fit, Span, fit_span
@@ -144,9 +144,13 @@ def _span(
 ) -> tuple[Span, _Leg]:
     r, each = agilities.shape[-1], np.arange(len(tracks))[:, None]
     lags = rows['time'] - tracks['time'][:, None]
-    if radio.is_rssi:  # an uncertain position keeps off the logarithm's pole
-        rows = rows.copy()
-        rows['drop_squared'] += np.einsum('nii->n', tracks['covariance'][:, :r, :r])[:, None] / r
+    if radio.is_rssi:  # a position keeps off the logarithm's pole, as far as it is uncertain
+        rows, doubts = (
+            rows.copy(),
+            np.einsum('nii->n', tracks['covariance'][:, :r, :r])[:, None] / r,
+        )
+        squares = distances_to(rows, tracks['mean'][:, None, :r]) ** 2
+        rows['drop_squared'] += doubts**2 / (doubts + squares)
     if lags.min() < 0:  # a late reading is one taken now, from a far end that moved along
         is_late, rows = (lags < 0)[..., None], rows.copy()
         rows['place'] += is_late * (tracks['mean'][:, None, :r] - places_at(tracks, rows))

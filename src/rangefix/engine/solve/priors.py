@@ -7,7 +7,7 @@ from rangefix.engine.model import motion
 from rangefix.engine.model.rows import steered
 from rangefix.engine.solve.tracks import HOMEWARD, Tracks, blend, blended, turn_of
 
-_HOMING_ROUNDS = 2.0
+_HOMING_ROUNDS = 3.0
 _HOME_SPEED = 0.05
 """As a share of the anchors' spread, in a round."""
 _STEADY_DRIFT = 1e-4
@@ -19,6 +19,7 @@ _SCALE_DRIFT = 0.1
 _LURCH_ODDS = 0.1
 _SCALE_SPREAD = 0.15
 WILD_DEPTH_SIGMAS = 4.0
+_DEPTH_SHARE = 0.02
 
 
 def draw_home(tracks: Tracks, rounds: Floats, intervals: Floats) -> None:
@@ -111,14 +112,19 @@ def with_height(means: Floats, covariances: Floats, heights: Floats, variances: 
     return np.maximum(densities, -(WILD_DEPTH_SIGMAS**2) / 2)
 
 
+def depth_doubts(tracks: Tracks) -> Floats:
+    """A depth states no variance, so it gets a range's, or that of a share of the distance."""
+    return np.minimum(tracks['blur'], _DEPTH_SHARE * tracks['reach']) ** 2
+
+
 def follows(tracks: Tracks, heights: Floats) -> Bools:
     """Say which tracks are at their measured heights."""
-    spreads = tracks['covariance'][:, 2, 2] + tracks['grain'] ** 2
+    spreads = tracks['covariance'][:, 2, 2] + depth_doubts(tracks)
     return (heights - tracks['mean'][:, 2]) ** 2 < WILD_DEPTH_SIGMAS**2 * spreads
 
 
 def heed_heights(tracks: Tracks, heights: Floats, variances: Floats) -> None:
-    variances = (variances + tracks['grain'] ** 2)[:, None]
+    variances = (variances + depth_doubts(tracks))[:, None]
     cross = tracks['covariance'][..., 2]
     spreads = cross[:, 2] + variances[:, 0]
     is_tame = (heights - tracks['mean'][:, 2]) ** 2 < WILD_DEPTH_SIGMAS**2 * spreads
