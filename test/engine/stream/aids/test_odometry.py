@@ -97,6 +97,13 @@ def test_faulty_odometry_is_about_as_good_as_none_at_worst(log, alone, fault):
     assert not any(fix.corrupted for fix in fixes)
 
 
+def test_an_odometer_that_hangs_hands_the_velocity_back_to_the_track():
+    rows = ranged(SIX, np.arange(200.0), path, noise=0.5)
+    log = rows[np.random.default_rng(3).random(len(rows)) > 0.6]
+    fixes, _ = located(SIX, log, aids=Aids(odometry=frozen(dead_reckoned())), rate=1)
+    assert rmse(fixes) < rmse(located(SIX, log, rate=1)[0])
+
+
 def test_one_moving_anchor_is_enough():
     times = np.arange(0, 200, 2.0)
     boat = 50 + 70 * np.column_stack([np.cos(times / 8), np.sin(times / 8)])

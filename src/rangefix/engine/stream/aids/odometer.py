@@ -58,7 +58,10 @@ class Odometer:
             self._speeds.append(abs(step) / gap)
         change, self._velocity = step / gap - self._velocity, step / gap
         if len(self._changes) == _RECENT and abs(change) > _SUDDEN * max(self._changes):
-            self.lurch += change
+            if step:
+                self.lurch += change
+            else:  # nothing stops dead so exactly, but an odometer that hangs
+                self.jolt += change
         self._changes.append(abs(change))
         if not self.is_running:  # the track has bridged the gap by itself
             step, self.is_running = 0j, True
