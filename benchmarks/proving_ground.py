@@ -1,8 +1,8 @@
 """The tracker on random deployments, beside a plain fit and an oracle.
 
-    python benchmarks/proving_ground.py [--seeds 2000 2200] [--kinds white ...] [--picture FILE]
+    python benchmarks/proving_ground.py [--seeds 3000 3200] [--kinds white ...] [--picture FILE]
 
-The method was designed on seeds below 1200.
+The method was designed on seeds below 2200.
 """
 
 import argparse
@@ -54,7 +54,7 @@ def draw_worst(tallies, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument('--seeds', type=int, nargs=2, default=(2000, 2200))
+    parser.add_argument('--seeds', type=int, nargs=2, default=(3000, 3200))
     parser.add_argument('--kinds', nargs='+', choices=FLAWS + AIDS, default=FLAWS + AIDS)
     parser.add_argument('--picture', help='where to draw the worst runs')
     options, columns, everything = parser.parse_args(), [], []
