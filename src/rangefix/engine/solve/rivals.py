@@ -8,7 +8,7 @@ from rangefix.arrays import Bools, Floats, Ints
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows, distances_to
 from rangefix.engine.solve.advance import advance
-from rangefix.engine.solve.tracks import Tracks, blank_tracks, enlarged, is_steered
+from rangefix.engine.solve.tracks import Tracks, blank_tracks, enlarged, is_steered, picked, raw
 from rangefix.engine.stream.readings import NOBODY, renumbered
 
 HOPELESS = -14.0
@@ -38,7 +38,7 @@ class Rivals:
 
     def of(self, targets: Ints) -> Tracks:
         """Return a copy of the leaders of targets that have one."""
-        return self.tracks.take(self.leaders[targets])
+        return picked(self.tracks, self.leaders[targets])
 
     def blanks(self, count: int) -> Tracks:
         return blank_tracks(
@@ -62,7 +62,7 @@ class Rivals:
         """Call `change` on all tracks of the sorted `targets`, with their targets' `columns`."""
         own, which = self.owned_by(targets) if len(targets) else (targets, targets)
         if len(own):
-            tracks = self.tracks.take(own)
+            tracks = picked(self.tracks, own)
             change(tracks, *(column[which] for column in columns))
             self.tracks[own] = tracks
             self._settle()
@@ -81,10 +81,10 @@ class Rivals:
         size = max(_ENTRIES_A_BLOCK * 8 // self.tracks.itemsize, 1)
         for start in range(0, len(moving), size):
             block = moving[start : start + size]
-            tracks, own = self.tracks.take(block), which[start : start + size]
+            tracks, own = picked(self.tracks, block), which[start : start + size]
             rows, heard, used = (part.take(own, axis=0) for part in spans)
             advance(tracks, rows, heard, used, intervals[own], radio)
-            self.tracks[block] = tracks
+            raw(self.tracks)[block] = raw(tracks)
 
         odds = self.tracks['odds']
         odds -= odds[self.leaders[owners]]
@@ -100,7 +100,7 @@ class Rivals:
             return
         tracks['serial'] = self._serials + np.arange(len(tracks))
         self._serials += len(tracks)
-        self.tracks = np.concatenate([self.tracks, tracks])
+        self.tracks = np.concatenate([raw(self.tracks), raw(tracks)]).view(tracks.dtype)
         self._settle()
 
     def drop(self, targets: Ints) -> None:
@@ -143,7 +143,7 @@ class Rivals:
             apart = separations(means[one] - means[other], covariances[other])
             kept[later[apart < _SAME_TRACK_SIGMAS]] = False
         if not np.array_equal(order[kept], np.arange(len(order))):
-            self.tracks = self.tracks.take(order[kept])
+            self.tracks = picked(self.tracks, order[kept])
         self._index(len(self.leaders))
 
     def _index(self, count: int) -> None:

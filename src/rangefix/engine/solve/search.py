@@ -123,7 +123,8 @@ class Search(PerTarget):
         in_trouble = is_vague | (2 * unfit > fitting)
         if heights is not None:
             in_trouble |= np.isfinite(heights) & ~follows(tracks[leaders], heights)
-        in_doubt = (unfit > 0) | ~self.confirmed[targets]
+        is_contestable = fitting < 2 * (unfit + self._geometry.dimensions)
+        in_doubt = (unfit > 0) & is_contestable | ~self.confirmed[targets]
         rounds = _ROUNDS_BETWEEN[np.where(in_trouble, 2, in_doubt)]
         waited = (times - self.searched[targets]) / (rounds * self._links.interval[targets])
         # Those that are nearly due go along, since many cost little more than one.

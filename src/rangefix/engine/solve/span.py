@@ -23,6 +23,7 @@ _SETTLED = 0.3
 """A pass is the last if another would move no reading by more than this many σ."""
 _CONDEMNED = 0.5
 _ROUNDING = 1e-9
+_MANY_MATRICES = 100
 
 
 class Span(NamedTuple):
@@ -179,7 +180,7 @@ def _one_pass(
     excesses = np.where(heard, weights.excesses, innovations)
     diagonal += variances
     root = _cholesky(joint)
-    whitener = np.linalg.inv(root)
+    whitener = _inverse(root)
     whitened = whitener @ (innovations - excesses)[..., None]
     pulls = (whitened.swapaxes(-1, -2) @ whitener)[..., 0, :]
 
@@ -243,6 +244,18 @@ def _cholesky(matrices: Floats) -> Floats:
         extremes = np.linalg.eigvalsh(matrices)[..., [0, -1]]
         lift = 2 * np.maximum(-extremes[..., 0], 0.0) + 1e-12 * np.abs(extremes[..., 1]) + 1e-30
         return np.linalg.cholesky(matrices + lift[..., None, None] * np.eye(matrices.shape[-1]))
+
+
+def _inverse(roots: Floats) -> Floats:
+    """Invert lower triangles. For many small ones, substitution in all at once beats LAPACK."""
+    if roots[..., 0, 0].size < _MANY_MATRICES:
+        return np.linalg.inv(roots)
+    inverses, scales = np.zeros_like(roots), 1 / np.einsum('...ii->...i', roots)
+    for row in range(roots.shape[-1]):
+        known = roots[..., row, None, :row] @ inverses[..., :row, :row]
+        inverses[..., row, :row] = -known[..., 0, :] * scales[..., row, None]
+        inverses[..., row, row] = scales[..., row]
+    return inverses
 
 
 def _wide(by_reading: Floats) -> Floats:
