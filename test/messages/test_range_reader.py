@@ -7,9 +7,9 @@ from support.bags import Types, header, standard, table
 
 from rangefix import InputError, Measurements
 from rangefix.files.bags.typestores import own_typestore
-from rangefix.messages.convert import Composer, measurements_of
+from rangefix.messages.convert import Composer, measurements_from, measurements_of
 from rangefix.messages.mapping import RANGE_ARRAY, RangeMapping
-from rangefix.messages.range_reader import RangeReader, measurements_from
+from rangefix.messages.range_reader import RangeReader
 
 RANGE = 'sensor_msgs/msg/Range'
 ARRIVAL = 99.0

@@ -21,6 +21,9 @@ from rangefix.measurements import Measurements
 PACKAGE = 'rangefix_ros'
 _NOWHERE = (math.nan, math.nan, math.nan)
 
+Reading = tuple[float, str, str, float, float, float]
+"""One row of `Measurements`."""
+
 
 def definitions() -> dict[str, str]:
     """The text of each of our messages, by its full type name."""
@@ -47,9 +50,9 @@ def range_or_nan(metres: float, rssi: float) -> float:
     return math.nan if is_unset and abs(rssi) > 0 else metres
 
 
-def measurements_of(*range_arrays: Any) -> Measurements:
-    """Read `RangeArray`s. The time is 0 where neither a reading nor its array has a stamp."""
-    rows = [
+def readings_of(array: Any) -> list[Reading]:
+    """Read a `RangeArray`. The time is 0 where neither a reading nor its array has a stamp."""
+    return [
         (
             seconds(reading.stamp) or seconds(array.header.stamp),
             reading.target,
@@ -58,10 +61,16 @@ def measurements_of(*range_arrays: Any) -> Measurements:
             reading.sigma or math.nan,
             reading.rssi,
         )
-        for array in range_arrays
         for reading in array.ranges
     ]
-    return Measurements(*zip(*rows, strict=True)) if rows else Measurements([], [], [])
+
+
+def measurements_from(readings: Sequence[Reading]) -> Measurements:
+    return Measurements(*zip(*readings, strict=True)) if readings else Measurements([], [], [])
+
+
+def measurements_of(*range_arrays: Any) -> Measurements:
+    return measurements_from([reading for array in range_arrays for reading in readings_of(array)])
 
 
 def fixes_of(fix_array: Any) -> list[Fix]:

@@ -8,7 +8,6 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from rangefix.errors import InputError
-from rangefix.measurements import Measurements
 from rangefix.messages.convert import PACKAGE, range_or_nan, seconds
 from rangefix.messages.field_path import FieldPath, fields_of
 from rangefix.messages.mapping import ARRIVAL, SENSOR_RANGE, RangeMapping
@@ -28,10 +27,6 @@ class Row(NamedTuple):
     range: float
     sigma: float
     rssi: float
-
-
-def measurements_from(rows: Sequence[Row]) -> Measurements:
-    return Measurements(*zip(*rows, strict=True)) if rows else Measurements([], [], [])
 
 
 class RangeReader:

@@ -16,7 +16,7 @@ HOPELESS = -14.0
 _PLAUSIBLE = -7.0
 _MOST_TRACKS = 4
 _SAME_TRACK_SIGMAS = 1.5
-_ENTRIES_A_BLOCK = 100_000  # so that the working arrays stay in the cache
+_ENTRIES_A_BLOCK = 300_000  # so that the working arrays stay in the cache
 
 
 class Rivals:

@@ -16,9 +16,9 @@ from rangefix.files.bags.recording import Progress, Recording, open_recording
 from rangefix.files.bags.records import Topic
 from rangefix.fix import Fix
 from rangefix.measurements import Measurements
-from rangefix.messages.convert import PACKAGE, fixes_of
+from rangefix.messages.convert import PACKAGE, fixes_of, measurements_from
 from rangefix.messages.mapping import PRESETS, RangeMapping
-from rangefix.messages.range_reader import RangeReader, Row, measurements_from
+from rangefix.messages.range_reader import RangeReader, Row
 
 _BATCH_ROWS = 10_000
 _MOST_LISTED = 30

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 from rangefix.errors import InputError
-from rangefix.messages.convert import Composer
+from rangefix.messages.convert import Composer, measurements_from
 from rangefix.messages.mapping import RangeMapping, full_type_name
-from rangefix.messages.range_reader import RangeReader, measurements_from
+from rangefix.messages.range_reader import RangeReader
 from rangefix.nodes.adapter.interface import RANGES
 from rangefix.nodes.common.base import BaseNode, message_type
 from rangefix.nodes.common.diagnosis import Diagnosis, Level

@@ -7,13 +7,15 @@ has waited too long can be shed before it is decoded.
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.serialization import deserialize_message
 
 from rangefix.errors import InputError
-from rangefix.messages.convert import measurements_of, seconds
+from rangefix.messages.cdr import readings_in
+from rangefix.messages.convert import Reading, measurements_from, readings_of, seconds
 from rangefix.messages.feeds import FeedReader
 from rangefix.nodes.common.base import BaseNode, message_type
 from rangefix.nodes.common.topics import CLOCK, Topic
@@ -112,7 +114,7 @@ class RangeInputs:
             self._pacer.follow_step(step_s)
             letters = []  # some were timed before the step
         to_wall = wall - now
-        arrays: list[Any] = []
+        arrays: list[list[Reading]] = []
         last_read = letters[0].received if letters else now
 
         def read_clock(clock: float, received: float) -> None:
@@ -133,7 +135,7 @@ class RangeInputs:
                 read_clock(last_read, last_read)
                 last_read = received
             if is_ranges:
-                arrays.append(_decoded(subscription, content))
+                arrays.append(readings_in(content) or readings_of(_decoded(subscription, content)))
             elif source := self._fed.get(subscription):
                 report = self._feeds.read(source, _decoded(subscription, content))
                 self._reports += [report] if report else []
@@ -148,8 +150,8 @@ class RangeInputs:
     def _subscribe(self, topic: Topic, name: str | None = None) -> Any:
         return self._node.subscribe(topic, lambda _: None, name, callback_group=self._hidden)
 
-    def _hand_over(self, arrays: Sequence[Any], wall: float) -> None:
-        self._pacer.receive(measurements_of(*arrays), wall, self._reports)
+    def _hand_over(self, arrays: Sequence[list[Reading]], wall: float) -> None:
+        self._pacer.receive(measurements_from([*chain(*arrays)]), wall, self._reports)
         self._reports = []
 
     def _take_all(self, subscription: Any, now: float) -> Iterator[_Letter]:
