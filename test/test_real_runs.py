@@ -1,5 +1,5 @@
 import pytest
-from proving.recordings import AIDED_RUNS, RUNS, Recording
+from proving.recordings import AIDED_RUNS, RUNS, WAYS, Recording
 
 
 @pytest.mark.parametrize('run', RUNS + AIDED_RUNS, ids=lambda run: run.title)
@@ -16,3 +16,10 @@ def test_one_set_of_defaults_reaches_the_goals_with_honest_ellipses(real_data, r
         assert recording.heights(fixes)[1] >= 0.85
     if run.aid == 'depth':
         assert recording.heights(fixes)[0] <= 0.12
+
+
+@pytest.mark.parametrize('way', ['30 times slower', '10 times larger'])
+def test_level_anchors_do_as_well_at_another_scale(real_data, way):
+    usual = Recording(next(run for run in RUNS if run.name == 'uwb-starloc-level'), real_data)
+    before, after = (each.score(each.locate()).rmse_m for each in (usual, usual.retold(way)))
+    assert after / WAYS[way][1] <= 1.25 * before

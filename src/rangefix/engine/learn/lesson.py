@@ -33,7 +33,7 @@ _MOST_LASTING = 0.03
 """As a share of the distance. Beyond it, ranges err only one way, and are obstructed."""
 _SWING, _LEVEL = 0.15, 0.25  # of the distance
 _TOO_SHORT, _FEW = 0.4, 0.2  # in σ, and as a share of the stretches
-_SETTLED = 0.15
+_SETTLED, _LEAP_SIGMAS = 0.15, 2.0
 _ODD_STRETCH, _LONE_WITNESS = 3.0, 20.0
 _FAR_TOO_LONG, _MINORITY = 8.0, 0.36
 
@@ -81,10 +81,14 @@ class Lesson:
     is_settled: bool = False
 
     def studied(self, syllabus: Syllabus, recency: Floats, rounds: int) -> 'Lesson':
-        """Return the account after so many rounds at most. `recency` weighs the stretches."""
+        """Return the account after about so many rounds. `recency` weighs the stretches.
+
+        It does not end on a leap of the calibration, which only the next round can bear out.
+        """
         lesson = self
-        for _ in range(rounds):
-            if (lesson := lesson._round(syllabus, recency)).is_settled:
+        for done in range(1, 2 * rounds + 1):
+            before, lesson = lesson.radio, lesson._round(syllabus, recency)
+            if lesson.is_settled or (done >= rounds and not lesson._has_leapt(before)):
                 break
         return lesson
 
@@ -99,6 +103,11 @@ class Lesson:
         sizes = _excesses(rows, distances_to(rows, self.stretches['path']), self.radio) * heard
         misfits = (np.abs(sizes) > 3).sum(axis=1) / np.maximum(heard.sum(axis=1), 1)
         return (sizes > _FAR_TOO_LONG) & (misfits < _MINORITY)[:, None]
+
+    def _has_leapt(self, before: Radio) -> bool:
+        rows = self.stretches['rows']
+        reach = float(np.median(distances_to(rows, self.stretches['path'])))
+        return self.radio.sigmas_from(before, reach) > _LEAP_SIGMAS
 
     def _round(self, syllabus: Syllabus, recency: Floats) -> 'Lesson':
         radio, stretches = self.radio, self.stretches.copy()

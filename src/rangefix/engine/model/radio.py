@@ -97,6 +97,12 @@ class Radio:
         """Return what to take off the readings of these far ends before the sensor sees them."""
         return self._biases.take(ends, mode='clip')
 
+    def sigmas_from(self, other: 'Radio', distance: float) -> float:
+        """Return by how many σ the two calibrations differ on a reading of this `distance`."""
+        change = self.calibration.errors - other.calibration.errors
+        moves = change[FIRST_BIAS:] + change[SCALE] * distance + change[OFFSET]
+        return float(np.abs(moves).mean() / self.sensor.sigma(np.array(distance)))
+
     def priors(self, distance: float) -> tuple[Choices, Choices, Choices]:
         """Return how large the scale error, the offset and the biases may be, at this `distance`.
 

@@ -9,7 +9,6 @@ from rangefix.engine.judge.anchor_watch import AnchorWatch
 from rangefix.engine.judge.tracks import Judge
 from rangefix.engine.learn.school import School
 from rangefix.engine.model import motion
-from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows, as_rows, distances_to, padded, runs, to_anchors
@@ -156,8 +155,8 @@ class Tracker:
         recalibrate(tracks, self.links.ends[tracks['target']], change)
         reach = np.median(tracks['reach'], keepdims=True)
         old, new = (float(radio.sensor.sigma(reach)[0]) for radio in (before, after))
-        moved = np.abs(change[FIRST_BIAS:] + change[:FIRST_BIAS] @ [reach[0], 1.0]).mean()
-        if max(old / new, new / old) ** 2 > _OTHER_NOISE or moved > _OTHER_SIGMAS * new:
+        moved = after.sigmas_from(before, reach[0])
+        if max(old / new, new / old) ** 2 > _OTHER_NOISE or moved > _OTHER_SIGMAS:
             self.search.afresh[:] = True
 
     def _heed_depths(self, targets: Ints, times: Floats) -> Floats | None:
