@@ -83,10 +83,10 @@ class Lesson:
     def studied(self, syllabus: Syllabus, recency: Floats, rounds: int) -> 'Lesson':
         """Return the account after about so many rounds. `recency` weighs the stretches.
 
-        It does not end on a leap of the calibration, which only the next round can bear out.
+        A last leap of the calibration gets one more round, to bear it out or take it back.
         """
         lesson = self
-        for done in range(1, 2 * rounds + 1):
+        for done in range(1, rounds + 2):
             before, lesson = lesson.radio, lesson._round(syllabus, recency)
             if lesson.is_settled or (done >= rounds and not lesson._has_leapt(before)):
                 break
