@@ -7,6 +7,7 @@ from rangefix.engine.judge.units import is_misfit
 from rangefix.engine.learn.school import School
 from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.motion import regardless_of
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.solve.priors import depth_doubts, with_height
 from rangefix.engine.solve.rivals import Rivals, separations
@@ -247,7 +248,8 @@ class Judge:
 
 def _admit_modes(tracks: Tracks) -> None:
     """Widen the tracks to their unlikely modes: a target that sets off seems unlikely at first."""
-    shares, moving = tracks['weights'] ** _TEMPER, slice(2 * tracks['ladder'].shape[1])
+    shares = regardless_of(tracks['habits'], tracks['weights']) ** _TEMPER
+    moving = slice(2 * tracks['ladder'].shape[1])
     apart = (tracks['means'] - tracks['mean'][:, None])[..., moving]
     tracks['covariance'][:, moving, moving] = blended(
         shares / shares.sum(axis=1, keepdims=True),

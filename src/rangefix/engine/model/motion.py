@@ -4,9 +4,10 @@ Acceleration is white noise, whose density is the target's agility. Each target 
 side by side (Blom and Bar-Shalom, 1988): lying still, a calmer and a livelier rung of a ladder,
 darting off, and swerving, which lies midway between the last two. The ladder slides towards the
 modes that predict better, so it fits a drifting buoy and a speedboat alike. In 3-D the vertical has
-a ladder of its own.
+a ladder of its own. A target also forms habits: it is likelier to enter a mode that it often uses.
 
-Time is counted in the target's rounds, and length in the noise.
+Time is counted in the target's rounds, and length in the noise. Motion shows only over a memory,
+the time for which a track averages its readings, so what a track has learned goes by those.
 """
 
 from functools import cache
@@ -28,13 +29,17 @@ _DARTING_RATIO = 50.0
 """Over the livelier rung."""
 _RUNG, _FIRST_RUNG = 1.0, 4.0
 """The log of each rung's ratio to the ladder's middle: at last, and while it is being sought."""
-_ROUNDS_TO_NARROW = 5.0
+_MEMORIES_TO_NARROW = 5.0
 _ENTRY_STILL, _ENTRY_SWERVING, _ENTRY_DARTING = 0.1, 0.08, 0.02
 _MODE_MEMORIES = 3.0
-"""How long a mode lasts, in units of the time over which the track averages its readings."""
+"""How long a mode lasts, and how long a habit takes to form."""
+_OUT_OF_CHARACTER = 0.1
+"""The share of a target's changes of mode that ignore its habits."""
 _ERRATIC = 0.3
 """The share of its squared speed that a target must change in a round, to be braked by half."""
 _SLIDE, _LEAP = 0.35, 0.5
+_LONGEST_LESSON = 3.0
+"""In rounds. A longer gap teaches no more."""
 
 
 @cache
@@ -45,21 +50,18 @@ def rungs(dimensions: int) -> Floats:
     return steps[:, [0, 0, 1][:dimensions]]
 
 
-@cache
 def entry_shares(dimensions: int) -> Floats:
-    """Return the chance of each mode, for a target that is changing its mode."""
-    count = len(rungs(dimensions)) - 3
-    on_ladder = [(1 - _ENTRY_STILL - _ENTRY_SWERVING - _ENTRY_DARTING) / count] * count
-    return np.array([_ENTRY_STILL, *on_ladder, _ENTRY_SWERVING, _ENTRY_DARTING])
+    """Return the chance of each mode, for a target without habits that is changing its mode."""
+    return _entry_shares(len(rungs(dimensions)))
 
 
-def agilities(ladders: Floats, ages: Floats, units: Floats) -> Floats:
+def agilities(ladders: Floats, practice: Floats, units: Floats) -> Floats:
     """Return the (n, J, r) acceleration densities of the modes.
 
-    `ladders` holds the (n, r) logs of the middles, `ages` is in rounds, and `units` is the density
-    that moves a target by about its noise in a round.
+    `ladders` holds the (n, r) logs of the middles, `practice` is in memories, and `units` is the
+    density that moves a target by about its noise in a round.
     """
-    by_mode = np.exp(ladders[:, None] + _rung(ages)[:, None, None] * rungs(ladders.shape[1]))
+    by_mode = np.exp(ladders[:, None] + _rung(practice)[:, None, None] * rungs(ladders.shape[1]))
     by_mode[:, STILL] = 0.0
     by_mode[:, DARTING] = np.maximum(
         _DARTING_RATIO * by_mode[:, DARTING], _LEAST_DARTING * units[:, None]
@@ -77,12 +79,31 @@ def chance_of_switching(rounds: Floats, memories: Floats) -> Floats:
     return -np.expm1(-rounds / (_MODE_MEMORIES * memories))
 
 
+def habituated(habits: Floats, weights: Floats, rounds: Floats, memories: Floats) -> Floats:
+    """Return the chances of entering each mode, moved towards those used over these `rounds`."""
+    used = weights.copy()
+    used[:, 1:SWERVING] = weights[:, 1:SWERVING].mean(axis=1, keepdims=True)  # the ladder slides
+    used += _OUT_OF_CHARACTER * (_entry_shares(weights.shape[1]) - used)
+    share = chance_of_switching(np.minimum(rounds, _LONGEST_LESSON), memories)
+    return habits + share[:, None] * (used - habits)
+
+
+def regardless_of(habits: Floats, weights: Floats) -> Floats:
+    """Return the modes' weights as they would be without habits, but for a factor."""
+    return weights * _entry_shares(weights.shape[1]) / habits
+
+
 def slid(
-    ladders: Floats, weights: Floats, ages: Floats, rounds: Floats, memories: Floats, units: Floats
+    ladders: Floats,
+    weights: Floats,
+    practice: Floats,
+    rounds: Floats,
+    memories: Floats,
+    units: Floats,
 ) -> Floats:
     """Return the ladders, moved towards the modes that have done well over these `rounds`."""
-    steps, rounds = rungs(ladders.shape[1]), np.minimum(rounds, 3.0)
-    pace = _SLIDE * rounds / np.minimum(memories, 1 + ages / _ROUNDS_TO_NARROW)
+    steps, rounds = rungs(ladders.shape[1]), np.minimum(rounds, _LONGEST_LESSON)
+    pace = _SLIDE * rounds / np.minimum(memories, 1 + practice / _MEMORIES_TO_NARROW)
     pull = (weights[:, :SWERVING] @ steps[:SWERVING]) * pace[:, None]
     leap = (weights[:, SWERVING:] ** 2).sum(axis=1)
     pull += (_LEAP * np.minimum(rounds, 1.0) * leap)[:, None]
@@ -94,7 +115,7 @@ def slid(
         / 2
     )
     least = np.log(_LEAST_AGILITY * units)[:, None]
-    return np.maximum(ladders + _rung(ages)[:, None] * pull, least)
+    return np.maximum(ladders + _rung(practice)[:, None] * pull, least)
 
 
 def braking(ladders: Floats, energies: Floats, intervals: Floats) -> Floats:
@@ -133,8 +154,14 @@ def carried(
     return means, covariances
 
 
-def _rung(ages: Floats) -> Floats:
-    return _RUNG + (_FIRST_RUNG - _RUNG) * np.exp(-ages / _ROUNDS_TO_NARROW)
+def _rung(practice: Floats) -> Floats:
+    return _RUNG + (_FIRST_RUNG - _RUNG) * np.exp(-practice / _MEMORIES_TO_NARROW)
+
+
+@cache
+def _entry_shares(modes: int) -> Floats:
+    on_ladder = [(1 - _ENTRY_STILL - _ENTRY_SWERVING - _ENTRY_DARTING) / (modes - 3)] * (modes - 3)
+    return np.array([_ENTRY_STILL, *on_ladder, _ENTRY_SWERVING, _ENTRY_DARTING])
 
 
 @cache

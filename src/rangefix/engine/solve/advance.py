@@ -9,8 +9,8 @@ from rangefix.engine.model import motion
 from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE
 from rangefix.engine.model.faults import chance_of_bad_next, swelling
 from rangefix.engine.model.radio import Radio
-from rangefix.engine.model.rows import Rows, distances_to, steered
-from rangefix.engine.solve.curvature import allow_for_curvature
+from rangefix.engine.model.rows import Rows, steered
+from rangefix.engine.solve.curvature import allow_for_curvature, off_the_pole
 from rangefix.engine.solve.priors import draw_home, let_drift, mind_scale
 from rangefix.engine.solve.span import Fit, Span, fit_span
 from rangefix.engine.solve.tracks import (
@@ -64,7 +64,7 @@ def advance(
     units = tracks['grain'] ** 2 / intervals**3
     memories = motion.memories(tracks['ladder'], tracks['blur'], intervals)
     chances = _switch_modes(tracks, motion.chance_of_switching(rounds * (not is_start), memories))
-    agilities = motion.agilities(tracks['ladder'], tracks['age'], units)
+    agilities = motion.agilities(tracks['ladder'], tracks['practice'], units)
     most = (_FURTHEST_STRAY * tracks['reach']) ** 2 / ((rounds + 1) * intervals) ** 3
     agilities = np.minimum(agilities, most[:, None, None])
     _brake(tracks, rounds * intervals)
@@ -88,13 +88,15 @@ def advance(
     _follow_sensitivity(tracks, fit, gains, distances, leg, radio)
     _record_links(tracks, fit, leg.own_link & heard[..., None])
     tracks['ladder'] = motion.slid(
-        tracks['ladder'], weights, tracks['age'], rounds, memories, units
+        tracks['ladder'], weights, tracks['practice'], rounds, memories, units
     )
+    tracks['habits'] = motion.habituated(tracks['habits'], weights, rounds, memories)
     tracks['agility'] = blended(0.8 * weights + 0.2 * chances, agilities)
     _follow_energy(tracks, rounds, intervals, is_start)
     tracks['time'] += leg.seconds
     tracks['odometer'] += leg.steering[:, :2, :1].sum(axis=-1)
-    tracks['age'] += np.minimum(rounds, 1.0)
+    tracks['age'] += (lived := np.minimum(rounds, 1.0))
+    tracks['practice'] += lived / memories
     set_reach(tracks, 0.7 * tracks['reach'] + 0.3 * distances.mean(axis=1), radio)
 
 
@@ -102,7 +104,7 @@ def _switch_modes(tracks: Tracks, switching: Floats) -> Floats:
     """Mix into each mode those that enter it, and return each mode's chance."""
     r, means, covariances = tracks['ladder'].shape[1], tracks['means'], tracks['covariances']
     share = switching[:, None]
-    entering = share * motion.entry_shares(r)
+    entering = share * tracks['habits']
     chances = (1 - share) * tracks['weights'] + entering
     newcomers, apart = (entering / chances)[..., None], tracks['mean'][:, None] - means
     change = tracks['covariance'][:, None] - covariances
@@ -144,13 +146,8 @@ def _span(
 ) -> tuple[Span, _Leg]:
     r, each = agilities.shape[-1], np.arange(len(tracks))[:, None]
     lags = rows['time'] - tracks['time'][:, None]
-    if radio.is_rssi:  # a position keeps off the logarithm's pole, as far as it is uncertain
-        rows, doubts = (
-            rows.copy(),
-            np.einsum('nii->n', tracks['covariance'][:, :r, :r])[:, None] / r,
-        )
-        squares = distances_to(rows, tracks['mean'][:, None, :r]) ** 2
-        rows['drop_squared'] += doubts**2 / (doubts + squares)
+    if radio.is_rssi:
+        rows = off_the_pole(rows, tracks['mean'][:, :r], tracks['covariance'][:, :r, :r], radio)
     if lags.min() < 0:  # a late reading is one taken now, from a far end that moved along
         is_late, rows = (lags < 0)[..., None], rows.copy()
         rows['place'] += is_late * (tracks['mean'][:, None, :r] - places_at(tracks, rows))

@@ -8,6 +8,8 @@ they cannot, as in the plane of level anchors, the readings bound the step thoug
 import numpy as np
 
 from rangefix.arrays import Floats
+from rangefix.engine.model.radio import Radio
+from rangefix.engine.model.rows import Rows, distances_to
 from rangefix.engine.solve.span import Fit, Span
 
 _NEGLIGIBLE = 0.2
@@ -43,3 +45,18 @@ def allow_for_curvature(
     covariances[vague] = covariance
     changes[vague] = np.log(bounded / variance)[:, 0] / 2
     return changes
+
+
+def off_the_pole(rows: Rows, positions: Floats, covariances: Floats, radio: Radio) -> Rows:
+    """Return (n, M) rows of RSSI as a track must read them whose doubt reaches their far ends.
+
+    Averaged over that doubt, the logarithm has no pole. What the average hides is further noise,
+    which may last or not, and so counts as both.
+    """
+    rows, doubts = rows.copy(), np.einsum('nii->n', covariances)[:, None] / positions.shape[1]
+    squares = distances_to(rows, positions[:, None]) ** 2
+    hidden = doubts**2 / (doubts + squares)
+    rows['drop_squared'] += hidden
+    rows['doubt'] += hidden
+    rows['stated'] += hidden * radio.sensor.slope(np.sqrt(squares + hidden)) ** 2
+    return rows

@@ -92,7 +92,8 @@ def shake(tracks: Tracks, gains: Floats, intervals: Floats) -> None:
     weights /= weights.sum(axis=1, keepdims=True)
     first = np.log(motion.FIRST_AGILITY * tracks['grain'] ** 2 / intervals**3)
     tracks['ladder'][is_jolt] = np.maximum(tracks['ladder'], first[:, None] - 3)[is_jolt]
-    tracks['age'][is_jolt] = 2.0
+    tracks['age'][is_jolt] = tracks['practice'][is_jolt] = 2.0
+    tracks['habits'][is_jolt] = motion.entry_shares(r)
     blend(tracks)
 
 

@@ -124,7 +124,8 @@ class Snapshot:
         ladders = np.log(np.where(is_paced, first, _UNPACED_AGILITY))[:, None]
         inherited = np.maximum(guides['ladder'], ladders - 5)
         tracks['ladder'] = np.where(self._guided[chosen, None], inherited, ladders)
-        tracks['age'] = np.where(is_paced, np.minimum(guides['age'], 4.0), 20.0)
+        for name in 'age', 'practice':
+            tracks[name] = np.where(is_paced, np.minimum(guides[name], 4.0), 20.0)
         if place.own_offset == radio.own_offset:  # otherwise all links seem wrong so far
             bad = 1 - radio.sensor.mixture.inlier_probability(self._errors(place.positions))[chosen]
             own = np.nonzero(live)

@@ -46,6 +46,7 @@ def track_type(dimensions: int, links: int, has_turn: bool) -> 'np.dtype[Any]':
             ('odds', float),  # as a log, against the target's likeliest track
             ('time', float),
             ('age', float),  # in rounds
+            ('practice', float),  # the same, in memories
             ('reach', float),  # how far away its far ends are
             ('blur', float),  # the noise of a reading, as a length
             ('grain', float),  # the length that its motion is measured against
@@ -57,6 +58,7 @@ def track_type(dimensions: int, links: int, has_turn: bool) -> 'np.dtype[Any]':
             ('energy', float, (dimensions,)),  # the usual square of its velocity
             ('braking', float, (dimensions,)),
             ('weights', float, (modes,)),
+            ('habits', float, (modes,)),  # the chance of entering each mode
             ('means', float, (modes, size)),
             ('covariances', float, (modes, size, size)),
             ('mean', float, (size,)),  # over the modes
@@ -75,7 +77,7 @@ def track_type(dimensions: int, links: int, has_turn: bool) -> 'np.dtype[Any]':
 
 def blank_tracks(count: int, dimensions: int, links: int, has_turn: bool = False) -> Tracks:
     tracks = np.zeros(count, track_type(dimensions, links, has_turn))
-    tracks['weights'] = motion.entry_shares(dimensions)
+    tracks['weights'] = tracks['habits'] = motion.entry_shares(dimensions)
     tracks['bad'], tracks['good'] = _FIRST_BAD, 1.0
     entries = np.arange(2 * dimensions + 1, tracks['mean'].shape[1])
     variances = np.where(entries < first_error(tracks), _UNKNOWN_TURN, 1.0)
