@@ -211,6 +211,7 @@ def _span(stretches: Stretches, radio: Radio) -> tuple[Span, Floats, faults.Weig
         np.zeros((count, length, 0)),
         same_link * remembered * swollen[:, None] * swollen[..., None],
         steered(steps, r)[..., :turns],
+        np.zeros(heard.shape),
     )
     white = (1 - radio.noise.lasting_share) * sigmas**2 + rows['stated']
     weights = faults.Weights(

@@ -83,9 +83,12 @@ class School:
         return self.radio
 
     def radio_for(self, rows: Rows) -> Radio:
-        """Return the radio for a start without snapshots, by which to guess the noise."""
+        """Return the radio for a start without snapshots, by which to guess the noise.
+
+        Until a lesson knows better, that is as large as it can be without suspicion.
+        """
         if not self.is_primed:
-            noise = Noise(variance=(SUSPICIOUS_NOISE / 2 * np.median(rows['value'])) ** 2 + 1e-12)
+            noise = Noise(variance=(SUSPICIOUS_NOISE * np.median(rows['value'])) ** 2 + 1e-12)
             self.radio, self.is_primed = replace(self.radio, noise=noise), True
             self._syllabus = replace(self._syllabus, first=noise)
         return self.radio

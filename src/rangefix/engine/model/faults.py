@@ -20,7 +20,11 @@ _WILD_AND_LONG = 0.85
 USUAL_SHARES = np.array([0.92, 0.05, 0.01, 0.02])
 _SHARES_WHEN_BAD = np.array([0.02, 0.03, 0.25, 0.70])[:, None, None, None]
 _TURNS_BAD, _RECOVERS = 0.003, 0.05  # from one reading to the next
-_COST_OF_STAYING_BAD = 1.5
+_TOLL, _VOUCHED_TOLL = 1.5, 0.3
+"""What each further reading of a bad spell costs a track, in log odds.
+
+The track may be lost instead, unless it has seen the link fit and the other links still place it.
+"""
 _LEAST_TRUST = 1e-5
 
 
@@ -47,12 +51,19 @@ class Weighed(NamedTuple):
 
 
 def weigh(
-    errors: Floats, doubts: Floats, white: Floats, total: Floats, bad: Floats, shares: Floats
+    errors: Floats,
+    doubts: Floats,
+    white: Floats,
+    total: Floats,
+    bad: Floats,
+    shares: Floats,
+    vouched: Floats | float = 0.0,
 ) -> Weighed:
     """Weigh the errors of predictions whose variances are `doubts`. An obstruction is positive.
 
     A good reading's variance is `total`, of which `white` is new with each reading. `bad` is the
-    chance of a bad spell beforehand. All have three axes.
+    chance of a bad spell beforehand, and `vouched` how surely that would be no fault of the track.
+    All have three axes.
     """
     means, spreads = _MEANS * np.sqrt(total), doubts + white + _EXTRA_VARIANCES * total
     densities = np.empty((4, *errors.shape))
@@ -75,8 +86,8 @@ def weigh(
     means = np.minimum(means, np.maximum(errors, 0.0) + np.sqrt(doubts) * (_MEANS > 1))
     excesses = ((gains * means).sum(axis=0) + least * errors) / gain
     # An obstruction that lasts is one surprise, however often it is read.
-    foreseen = bad * (kinds[2] + kinds[3]) * np.exp(-0.5 - _COST_OF_STAYING_BAD)
-    foreseen *= np.where(errors > 0, 1.0, 1 - _WILD_AND_LONG)
+    foreseen = bad * (kinds[2] + kinds[3]) * np.exp(-0.5 - _TOLL)
+    foreseen *= np.where(errors > 0, np.exp(vouched * (_TOLL - _VOUCHED_TOLL)), 1 - _WILD_AND_LONG)
     return Weighed(
         Weights(np.maximum(1 / gain - doubts, white), excesses),
         kinds,

@@ -27,6 +27,7 @@ from rangefix.engine.solve.tracks import (
 )
 
 _MOST_PASSES = 6
+_FITS_TO_VOUCH = 4.0
 _FURTHEST_STRAY = 2.0
 """No gap makes a track less sure than this many times its distance from its far ends."""
 
@@ -177,10 +178,19 @@ def _span(
         own_link * left[..., None],
         renewed,
         steering,
+        _vouched(tracks)[each, rows['link']],
     )
     last = each[:, 0], lags.argmax(axis=1)
     fading = np.exp(lives - lives[last][:, None])
     return span, _Leg(lags[last], steering[last], own_link, left[last][:, None], fading, swollen)
+
+
+def _vouched(tracks: Tracks) -> Floats:
+    """Return how surely each link would be at fault, were it to stop fitting its track."""
+    is_bad = tracks['bad'] > 0.5
+    sound = (~is_bad & (tracks['excess'] > 0)).sum(axis=1)
+    is_placed = (sound >= tracks['ladder'].shape[1]) & (sound > is_bad.sum(axis=1))
+    return np.minimum(tracks['fits'] / _FITS_TO_VOUCH, is_placed[:, None])
 
 
 def _correct(
@@ -248,5 +258,7 @@ def _record_links(tracks: Tracks, fit: Fit, own_link: Bools) -> None:
     is_heard, before = counts > 0, tracks['excess']
     np.copyto(tracks['good'], good, where=is_heard)
     np.copyto(tracks['bad'], bad, where=is_heard)
+    fitting = ((tracks['good'] > 0.5) & (before > 0)).sum(axis=1, keepdims=True)
+    tracks['fits'] += good * (fitting > tracks['ladder'].shape[1])
     size = np.maximum(size, 0.5)
     np.copyto(before, np.sqrt(np.where(before > 0, before, size) * size), where=is_heard)

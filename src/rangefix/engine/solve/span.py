@@ -55,6 +55,8 @@ class Span(NamedTuple):
     """(n, M, M) the covariance of the rest of the lasting errors."""
     steering: Floats
     """(n, M, r, 2) the travel since the start for each unit of turn; (n, M, r, 0) without one."""
+    vouched: Floats
+    """(n, M) how surely a bad spell would be the link's fault, and not that of the path."""
 
 
 class Fit(NamedTuple):
@@ -138,7 +140,8 @@ def _one_pass(
     span: Span, radio: Radio, coasting: Floats, paths: Floats, weights: Weights | None
 ) -> tuple[Fit, Weighed]:
     rows, sensor, r = span.rows, radio.sensor, paths.shape[-1]
-    heard, bad, shares = span.heard[:, None], span.bad[:, None], radio.noise.shares
+    heard = span.heard[:, None]
+    beliefs = span.bad[:, None], radio.noise.shares, span.vouched[:, None]
 
     # The model, linearised about the paths.
     offsets = paths - rows['place'][:, None]
@@ -174,7 +177,7 @@ def _one_pass(
 
     is_alone = weights is None and distances.shape[-1] == 1
     if weights is None:
-        weighed = faults.weigh(innovations, np.abs(diagonal), white, total, bad, shares)
+        weighed = faults.weigh(innovations, np.abs(diagonal), white, total, *beliefs)
         weights = weighed.weights
     variances = np.where(heard, np.maximum(weights.variances, white), 1e6 * (diagonal + white))
     excesses = np.where(heard, weights.excesses, innovations)
@@ -188,7 +191,7 @@ def _one_pass(
     precisions = (whitener**2).sum(axis=-2)
     errors, doubts = pulls / precisions + excesses, np.maximum(1 / precisions - variances, 0.0)
     if not is_alone:
-        weighed = faults.weigh(errors, doubts, white, total, bad, shares)
+        weighed = faults.weigh(errors, doubts, white, total, *beliefs)
     evidence = np.log(np.where(heard, weighed.densities * 2.5066, 1.0) / np.sqrt(precisions))
     evidence += (pulls**2 / precisions - whitened[..., 0] ** 2) / 2
     evidence -= np.log(np.einsum('...ii->...i', root))

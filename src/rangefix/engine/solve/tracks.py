@@ -70,6 +70,7 @@ def track_type(dimensions: int, links: int, has_turn: bool) -> 'np.dtype[Any]':
             ('foreseen_variance', float),
             ('bad', float, (links,)),  # the chance that each link is in a spell of gross errors
             ('good', float, (links,)),  # the chance that its latest reading fitted
+            ('fits', float, (links,)),  # how often it has, with links to spare that fitted too
             ('excess', float, (links,)),  # the recent size of its errors, in standard deviations
         ]
     )
@@ -126,7 +127,8 @@ def forget_link(tracks: Tracks, chosen: Bools, link: int) -> None:
     """Make a link ready for another far end."""
     _forget(tracks, chosen, first_error(tracks) + link, 1.0)
     tracks['sensitivity'][chosen, :, FIRST_BIAS + link] = 0.0
-    tracks['bad'][chosen, link], tracks['excess'][chosen, link] = _FIRST_BAD, 0.0
+    tracks['bad'][chosen, link] = _FIRST_BAD
+    tracks['excess'][chosen, link] = tracks['fits'][chosen, link] = 0.0
 
 
 def forget_turn(tracks: Tracks, chosen: Bools) -> None:
