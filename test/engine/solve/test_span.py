@@ -35,6 +35,7 @@ def by_span(ranges, shares):
         remembered=np.zeros((1, COUNT, 0)),
         renewed=np.zeros((1, COUNT, COUNT)),
         steering=np.zeros((1, COUNT, 2, 0)),
+        vouched=np.zeros((1, COUNT)),
     )
     radio = Radio(RangeModel(noise_m=SIGMA), SIX.ids, Calibration.nominal(6), noise)
     return fit_span(span, radio, passes=8).paths[0, 0]

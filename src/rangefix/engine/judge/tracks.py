@@ -3,17 +3,17 @@
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
-from rangefix.engine.judge.units import is_misfit
+from rangefix.engine.judge import verdicts
+from rangefix.engine.judge.units import has_misfit
+from rangefix.engine.judge.verdicts import DOUBTING_ODDS, MARGIN, REASONS, VERDICT_WINDOWS, Doubt
 from rangefix.engine.learn.school import School
-from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.motion import regardless_of
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.solve.priors import depth_doubts, with_height
 from rangefix.engine.solve.rivals import Rivals, separations
 from rangefix.engine.solve.search import Search
-from rangefix.engine.solve.snapshot.batched import damped_inverse
-from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer, protection_radii
+from rangefix.engine.solve.snapshot.uncertainty import outer
 from rangefix.engine.solve.tracks import (
     HOMEWARD,
     Tracks,
@@ -31,34 +31,17 @@ from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.readings import NOBODY
 from rangefix.fix import Status
 
-# A link is accused on strong evidence, and stays in doubt on less.
-ACCUSING_ODDS, ACCUSING_SIGMAS = 0.97, 4.0
-DOUBTING_ODDS, _DOUBTING_SIGMAS = 0.5, 2.5
-VERDICT_WINDOWS = 2.0
+_DOUBTING_SIGMAS = 2.5
 _LONGEST_COAST_WINDOWS = 3.0
 _LONGEST_COAST_S = 20.0  # at least: so long a wave or a passing hull may hide any radio
-MARGIN = 1.2
-"""On the variance: no real motion is quite any mode's, which a track cannot see."""
 _LASTING_MARGIN = 0.7
-"""And no real error fades with quite one lifetime. The slower part hides in the position."""
+"""No real error fades with quite one lifetime. The slower part hides in the position."""
 _READINGS_TO_TRUST = 20.0
-_ROUGHEST = 3.0
 _TEMPER = 0.5
 """The power of the modes' weights, in a published covariance."""
 _RIVAL_SIGMAS, _RIVAL_SHARE = 3.0, 0.05
-PROTECTION_SIGMAS = 5.0
 
 _STATUSES = np.array([Status.OK, Status.AMBIGUOUS, Status.COASTING], dtype=object)
-REASONS = np.array(
-    [
-        '',
-        'another position fits the readings about as well',
-        'too many of its readings do not fit this position',
-        'the ranges do not fit the anchors: check their positions, the unit and any offset',
-        'about half of its readings fit no track: do two radios share this id?',
-    ],
-    dtype=object,
-)
 
 
 class Judge:
@@ -95,13 +78,16 @@ class Judge:
         counts, needed = in_use.sum(axis=1), np.full(len(targets), r)
         if self._aiding.moorings or self._aiding.odometers:
             is_roving = self._search.trails[targets].astype(bool)
-            doubts[is_roving & (doubts == 0) & ~self._search.confirmed[targets]] = 1
+            doubts[is_roving & (doubts == Doubt.NONE) & ~self._search.confirmed[targets]] = (
+                Doubt.RIVAL
+            )
             needed = np.where(is_roving, 1, r)
         is_doubted = (doubts > 0) & (counts > 0)
         estimates.statuses[targets] = _STATUSES[np.where(is_doubted, 1, 2 * (counts < needed))]
         estimates.reasons[targets] = REASONS[doubts * is_doubted]
         if is_steered(leaders):
-            estimates.turns[targets[doubts != 1]] = _turns(leaders)[doubts != 1]
+            is_sole = doubts != Doubt.RIVAL
+            estimates.turns[targets[is_sole]] = _turns(leaders)[is_sole]
         return estimates
 
     def coasted(self, tracks: Tracks, times: Floats | float) -> tuple[Floats, Floats]:
@@ -117,7 +103,7 @@ class Judge:
                 states,
                 covariances,
                 carried.heights,
-                carried.height_variances + depth_doubts(tracks),
+                carried.height_variances + depth_doubts(tracks['blur'], tracks['reach']),
             )
         return states, covariances
 
@@ -147,13 +133,16 @@ class Judge:
         time: float,
         school: School,
     ) -> Ints:
-        """Fill in where the targets are, and return which of `REASONS` casts doubt on each."""
+        """Fill in where the targets are, and return the `Doubt` about each."""
         r, radio, links = self._geometry.dimensions, school.radio, self._links
         _admit_modes(leaders)
         states, covariances = self.coasted(leaders, time)
         margin = MARGIN + _LASTING_MARGIN * radio.noise.lasting_share
         margin += _READINGS_TO_TRUST / (school.readings + _READINGS_TO_TRUST)
-        covariances *= margin * _roughness(leaders, in_use, radio)[:, None, None]
+        roughness = verdicts.roughness(
+            lasting_errors(leaders, radio), leaders['bad'], in_use, r, radio
+        )
+        covariances *= margin * roughness[:, None, None]
         covariances += _calibration_doubt(leaders, links.ends[targets], radio)
         positions, own = states[:, :r], covariances[:, :r, :r]
 
@@ -163,33 +152,25 @@ class Judge:
         slopes, fitting = radio.sensor.slope(distances), in_use & (leaders['good'] > 0.5)
         variances = radio.sensor.sigma(distances) ** 2 + rows['stated'] + slopes**2 * rows['doubt']
         jacobians = offsets * (fitting * slopes / np.sqrt(variances) / distances)[..., None]
-        radii = guarded_radii(jacobians, own, (distances * in_use).max(axis=1))
+        radii = verdicts.guarded_radii(jacobians, own, (distances * in_use).max(axis=1))
 
         doubts = np.zeros(len(targets), dtype=int)
         if self._rivals.contested[targets].any():
-            doubts += self._admit_rivals(targets, positions, own, radii, time)
-        agreeing = fitting.sum(axis=1)
-        against = in_use.sum(axis=1) - agreeing
+            doubts[self._admit_rivals(targets, positions, own, radii, time)] = Doubt.RIVAL
         # As many links as coordinates always agree somewhere, so only the past vouches for them.
-        is_outvoted = (against >= agreeing) | (agreeing < r + ~self._search.confirmed[targets])
-        if (is_unfit := (against > 0) & is_outvoted).any():
-            misses = leaders['excess'] ** 2 * variances / slopes**2 * (in_use & ~fitting)
-            shifts = is_unfit * misses.sum(axis=1) / np.maximum(against + agreeing, 1) ** 2
-            own += shifts[:, None, None] * np.eye(r)
-            doubts[is_unfit] = 2
-        has_layout = not (radio.is_rssi or self._aiding.moorings)
-        if has_layout and is_misfit(
-            self._geometry.size, radio.noise.variance**0.5, radio.calibration.errors[FIRST_BIAS:]
-        ):
-            doubts[:] = 3
-        doubts[links.habits.shared[targets]] = 4
+        needed = r + ~self._search.confirmed[targets]
+        misses = leaders['excess'] ** 2 * variances / slopes**2
+        doubts[verdicts.admit_misses(own, misses, in_use, fitting, needed)] = Doubt.UNFIT
+        if not self._aiding.moorings and has_misfit(radio, self._geometry.size):
+            doubts[:] = Doubt.MISFIT
+        doubts[links.habits.shared[targets]] = Doubt.SHARED
 
-        covariances = well_conditioned(covariances)
+        covariances = verdicts.well_conditioned(covariances)
         estimates.positions[targets] = positions + self._geometry.centre
         estimates.velocities[targets] = states[:, r:]
         estimates.covariances[targets] = covariances[:, :r, :r]
         estimates.velocity_covariances[targets] = covariances[:, r:, r:]
-        estimates.protection_radii[targets] = np.maximum(radii, PROTECTION_SIGMAS * long_axes(own))
+        estimates.protection_radii[targets] = verdicts.covering(radii, own)
         return doubts
 
     def _admit_rivals(
@@ -217,9 +198,7 @@ class Judge:
         links, (bad, excess) = self._links, suspicions(leaders, radio)
         recent = links.live(time, VERDICT_WINDOWS)[targets]
         judged = recent & usable
-        # A lone wild reading counts for little until its link is known to be in a bad spell.
-        sizes = bad * excess + (1 - bad) * np.minimum(excess, 2.0)
-        estimates.scores[targets] = (sizes * judged).max(axis=1)
+        estimates.scores[targets] = (verdicts.link_scores(bad, excess) * judged).max(axis=1)
         doubted = judged & (bad > DOUBTING_ODDS) & (excess > _DOUBTING_SIGMAS)
         stuck = (
             recent & ~usable & links.habits.stuck[targets] if links.habits.repeats.any() else False
@@ -227,13 +206,12 @@ class Judge:
         if not (doubted | stuck).any():
             return
 
-        accused = doubted & (bad > ACCUSING_ODDS) & (excess > ACCUSING_SIGMAS)
+        accused = doubted & verdicts.are_accused(bad, excess)
         # A lone link cannot be told from a track that has not yet found its place.
         accused &= ((judged.sum(axis=1) > 1) | self._search.confirmed[targets])[:, None]
-        # One bad link between two nodes does not say which of them is at fault.
-        blame = np.where(links.ends[targets] < links.anchor_count, 1.0, 0.5)
-        estimates.accused[targets] = ((accused | stuck) * blame).sum(axis=1) >= 1
-        estimates.doubted[targets] = ((doubted | stuck) * blame).sum(axis=1) >= 1
+        to_anchors = links.ends[targets] < links.anchor_count
+        estimates.accused[targets] = verdicts.are_to_blame(accused | stuck, to_anchors)
+        estimates.doubted[targets] = verdicts.are_to_blame(doubted | stuck, to_anchors)
         # A link is blamed only if it is wrong wherever the target may be.
         is_checked = (judged & ~doubted).sum(axis=1) > self._geometry.dimensions
         doubted &= (is_checked | self._search.confirmed[targets])[:, None]
@@ -260,20 +238,12 @@ def _admit_modes(tracks: Tracks) -> None:
 def _turns(tracks: Tracks) -> Floats:
     turn = turn_of(tracks)
     cosines, sines = tracks['mean'][:, turn].T
-    across = np.column_stack([-sines, cosines]) / (cosines**2 + sines**2 + 1e-12)[:, None]
-    variances = np.einsum('ni,nij,nj->n', across, tracks['covariance'][:, turn, turn], across)
+    variances = verdicts.heading_variances(
+        tracks['mean'][:, turn], tracks['covariance'][:, turn, turn]
+    )
     # A turn that is still unknown has a mean of nothing.
     variances[np.hypot(cosines, sines) < 0.5] = np.nan
     return np.column_stack([np.arctan2(sines, cosines), MARGIN * variances])
-
-
-def _roughness(tracks: Tracks, in_use: Bools, radio: Radio) -> Floats:
-    """Where the lasting errors that show are large, so are those that hide in the position."""
-    squares = np.minimum(lasting_errors(tracks, radio) ** 2, _ROUGHEST**2) * in_use
-    spare = np.maximum(in_use.sum(axis=1) - tracks['ladder'].shape[1], 0) + 1
-    roughness = np.maximum(squares.sum(axis=1) / spare + 1 - radio.noise.lasting_share, 1.0)
-    # Likewise, where many links are plainly obstructed, others are slightly.
-    return roughness * (1 + 2 * (tracks['bad'] * in_use).sum(axis=1) / spare)
 
 
 def _calibration_doubt(tracks: Tracks, ends: Ints, radio: Radio) -> Floats:
@@ -285,18 +255,3 @@ def _calibration_doubt(tracks: Tracks, ends: Ints, radio: Radio) -> Floats:
     shifts = effects @ root[entries(ends, len(root) - 1)]
     doubt = shifts @ shifts.swapaxes(1, 2)
     return doubt + outer(effects[..., HOMEWARD]) if radio.is_rssi else doubt
-
-
-def well_conditioned(covariances: Floats) -> Floats:
-    """Keep covariances symmetric and positive definite through rounding."""
-    covariances = (covariances + covariances.swapaxes(1, 2)) / 2
-    diagonal = np.einsum('nii->ni', covariances)
-    diagonal += 1e-12 + 1e-9 * np.abs(diagonal)
-    return covariances
-
-
-def guarded_radii(jacobians: Floats, covariances: Floats, longest_links: Floats) -> Floats:
-    """A track follows a lasting fault, so only the links heard now can check each other."""
-    memory = 0.01 / np.einsum('nii->n', covariances)
-    unaided = damped_inverse(jacobians.swapaxes(1, 2) @ jacobians, memory)
-    return protection_radii(jacobians, unaided, longest_links) * (longest_links > 0)

@@ -6,7 +6,9 @@ import numpy as np
 
 from rangefix.arrays import Floats
 from rangefix.engine.learn.snapshot import plain_fits, spread_sample
+from rangefix.engine.model.calibration import FIRST_BIAS
 from rangefix.engine.model.geometry import Geometry
+from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.sensor import RangeSensor
 from rangefix.engine.solve.snapshot.batched import middle
 from rangefix.engine.solve.snapshot.links import Links
@@ -55,6 +57,11 @@ def is_misfit(size: float, noise_m: float, biases_m: Floats) -> bool:
     """Whether what was learned is too large to be the radios', beside a layout of this `size`."""
     squares = noise_m**2 + 4 * biases_m @ biases_m / max(len(biases_m), 1)
     return bool(squares > (_WORST_NOISE * size) ** 2 > 0)
+
+
+def has_misfit(radio: Radio, size: float) -> bool:
+    biases = radio.calibration.errors[FIRST_BIAS:]
+    return not radio.is_rssi and is_misfit(size, radio.noise.variance**0.5, biases)
 
 
 def _are_degrees(geometry: Geometry, ranges: Floats) -> bool:

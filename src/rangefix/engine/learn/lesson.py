@@ -18,6 +18,7 @@ from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE, Calibra
 from rangefix.engine.model.motion import wander
 from rangefix.engine.model.radio import Noise, Radio
 from rangefix.engine.model.rows import Rows, distances_to, row_type, steered
+from rangefix.engine.model.sensor import blurs
 from rangefix.engine.solve.span import Fit, Span, fit_span
 
 Stretches = NDArray[Any]
@@ -260,8 +261,7 @@ def _gaps(lags: Floats, stretches: Stretches, radio: Radio) -> Floats:
 def leeways(stretches: Stretches, radio: Radio) -> Floats:
     """Return how far a round may move each path: about as far as circles pass for straight."""
     distances = distances_to(stretches['rows'], stretches['path'])
-    metres = radio.sensor.sigma(distances) / np.abs(radio.sensor.slope(distances))
-    return 2 * np.sqrt((distances * metres).mean(axis=1))
+    return 2 * np.sqrt((distances * blurs(radio.sensor, distances)).mean(axis=1))
 
 
 def worths(stretches: Stretches, noise: Noise) -> Floats:

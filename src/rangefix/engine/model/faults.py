@@ -104,6 +104,11 @@ def swelling(sizes: Floats) -> Floats:
     return np.maximum(sizes - 1.0, 0.0) ** 2
 
 
+def with_creep(bad: Floats, sizes: Floats, lasting: Floats) -> tuple[Floats, Floats]:
+    """Add to the chances and `sizes` of gross errors those that crept in as `lasting` ones."""
+    return np.maximum(bad, np.minimum(lasting - _WILD_FROM, 1.0)), np.maximum(sizes, lasting)
+
+
 def chance_of_bad_next(bad: Floats) -> Floats:
     """Return the chance of a bad spell at a link's next reading, given that at its last."""
     return _TURNS_BAD + bad * (1 - _RECOVERS - _TURNS_BAD)

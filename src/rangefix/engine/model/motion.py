@@ -27,6 +27,8 @@ _LEAST_AGILITY, _RESTING_AGILITY = 1e-7, 0.1
 _LEAST_DARTING = 3.0
 _DARTING_RATIO = 50.0
 """Over the livelier rung."""
+_RESOLUTION = 0.007
+"""Motion is measured against the noise, or this share of the distance if that is less."""
 _RUNG, _FIRST_RUNG = 1.0, 4.0
 """The log of each rung's ratio to the ladder's middle: at last, and while it is being sought."""
 _MEMORIES_TO_NARROW = 5.0
@@ -55,11 +57,16 @@ def entry_shares(dimensions: int) -> Floats:
     return _entry_shares(len(rungs(dimensions)))
 
 
+def unit_agilities(blurs: Floats, reaches: Floats, intervals: Floats | float) -> Floats:
+    """Return the acceleration densities that move targets by about their noise in a round."""
+    return np.minimum(blurs, _RESOLUTION * reaches) ** 2 / intervals**3
+
+
 def agilities(ladders: Floats, practice: Floats, units: Floats) -> Floats:
     """Return the (n, J, r) acceleration densities of the modes.
 
-    `ladders` holds the (n, r) logs of the middles, `practice` is in memories, and `units` is the
-    density that moves a target by about its noise in a round.
+    `ladders` holds the (n, r) logs of the middles, `practice` is in memories, and `units` is from
+    `unit_agilities`.
     """
     by_mode = np.exp(ladders[:, None] + _rung(practice)[:, None, None] * rungs(ladders.shape[1]))
     by_mode[:, STILL] = 0.0

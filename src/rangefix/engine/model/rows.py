@@ -38,6 +38,11 @@ def distances_to(rows: Rows, positions: Floats) -> Floats:
     return np.sqrt(((positions - rows['place']) ** 2).sum(axis=-1) + rows['drop_squared'] + 1e-18)
 
 
+def neighbour_doubts(covariances: Floats) -> Floats:
+    """Neighbours that hear the same anchors err alike, so each one's variance counts twice."""
+    return 2 * np.einsum('nii->n', covariances) / covariances.shape[-1]
+
+
 def steered(steps: Floats, dimensions: int) -> Floats:
     """Return the (..., r, 2) matrices that take a turn to the travel for odometers' (..., 2) steps.
 

@@ -44,6 +44,11 @@ class Sensor(Protocol):
         """The share of readings that are not lost for being too weak."""
 
 
+def blurs(sensor: Sensor, distances: Floats) -> Floats:
+    """Return the standard deviation of a good reading, as a length."""
+    return sensor.sigma(distances) / np.abs(sensor.slope(distances))
+
+
 @dataclass(frozen=True, kw_only=True)
 class RangeSensor:
     """Ranges with a common scale and offset, and noise σ² = σ₀² + (ρ d)²."""

@@ -22,7 +22,7 @@ _REACHES = 1.0, 4.0, 25.0
 _INERTIA, _HASTE = 0.1, 2.0
 """A level falls only slowly towards nothing, as a still target's should, so falls are hastened."""
 _LEAST_AGILITY, _LEAST_SLIP = 1e-7, 1e-8
-"""In grains² and rounds."""
+"""As shares of `motion.unit_agilities`."""
 _LEAST_MEMORY, _MOST_MEMORY = 10.0, 1e4
 _FIRST_SLIP, _FIRST_DRIFT, _LEAST_DRIFT = 0.3, 0.05, 1e-5
 
@@ -45,13 +45,13 @@ class Course:
         knots: Floats,
         joined: Bools,
         agility: Floats,
-        grains: Floats,
+        units: Floats,
         slip: Floats | float = 0,
     ):
         self.knots, self.joined, self.lengths = knots, joined, np.diff(knots)
         self.dimensions = r = agility.shape[1]
         self.size = 2 * r
-        self._least_agility, self._least_slip = _LEAST_AGILITY * grains**2, _LEAST_SLIP * grains**2
+        self._least_agility, self._least_slip = _LEAST_AGILITY * units, _LEAST_SLIP * units
         self.agility = np.maximum(agility, self._least_agility[:, None])
         self.slip = (self._least_slip + slip)[:, None] * np.ones(r)
         self.memory = np.full(len(joined), _MOST_MEMORY)
@@ -135,8 +135,8 @@ class ReckonedCourse(Course):
     All levels begin high, so that odometry has to earn its trust.
     """
 
-    def __init__(self, knots: Floats, joined: Bools, agility: Floats, grains: Floats, legs: Legs):
-        super().__init__(knots, joined, agility, grains)
+    def __init__(self, knots: Floats, joined: Bools, agility: Floats, units: Floats, legs: Legs):
+        super().__init__(knots, joined, agility, units)
         self.size, self._legs = self.size + 2, legs
         self._places = legs.read(knots, (own.place for own in legs.reckonings))
         efforts, known = np.diff(legs.read(knots, (own.tallies for own in legs.reckonings)).T)

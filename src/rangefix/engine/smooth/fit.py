@@ -5,7 +5,6 @@ units of their standard deviations. Every term ties at most two knots in a row, 
 kept by gap: for the states at both of its ends, side by side.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +55,7 @@ class Fit:
 
     def __init__(self, legs: Legs, radio: Radio, geometry: Geometry, studied: int):
         """`studied` is the number of readings that `radio` was learned from."""
-        self.inexperience = math.exp(-studied / _READINGS_TO_TRUST)
+        self.inexperience = _READINGS_TO_TRUST / (studied + _READINGS_TO_TRUST)
         self.legs, self.radio, self.geometry = legs, radio, geometry
         self.rows = legs.notes['row'].copy()
         self.start = start = Start.of(legs, radio)
@@ -154,7 +153,8 @@ class Fit:
     def _heed_heights(self, normal: Floats, pulls: Floats) -> None:
         """Add each knot's measured z to the equations, unless it is stale or outvoted."""
         legs, knots = self.legs, self.course.knots
-        variances = legs.read(knots, (own.variances for own in legs.heights)) + self.start.grains**2
+        variances = legs.read(knots, (own.variances for own in legs.heights))
+        variances += self.start.depth_doubts
         heights = legs.read(knots, (own.at for own in legs.heights)) - self.geometry.centre[2]
         errors, variances = (heights - self.states[:, 2])[:-1], variances[:-1]
         is_tame = errors**2 < WILD_DEPTH_SIGMAS**2 * (variances + self._covariances[:, 2, 2])

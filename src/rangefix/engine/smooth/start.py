@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rangefix.arrays import Floats, Ints
+from rangefix.engine.model.motion import unit_agilities
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import distances_to
+from rangefix.engine.model.sensor import blurs
 from rangefix.engine.smooth.course import Course, ReckonedCourse
 from rangefix.engine.smooth.leaps import Leaps
 from rangefix.engine.smooth.legs import Legs, nearest
-from rangefix.engine.solve.tracks import grains
+from rangefix.engine.solve.priors import depth_doubts
 
 _KNOTS_A_MEMORY, _CLOSEST_KNOTS, _FURTHEST_KNOTS = 1.5, 0.1, 4.0
 _MOST_KNOTS_A_GAP = 32
@@ -22,7 +24,7 @@ class Start(NamedTuple):
     positions: Floats
     precisions: Floats
     reaches: Floats
-    grains: Floats
+    depth_doubts: Floats
     """These four by knot."""
     covariances: Floats
     """By reading."""
@@ -36,18 +38,21 @@ class Start(NamedTuple):
         guides = legs.notes.take(nearby)
         distances = distances_to(legs.notes['row'], guides['position'])
         reaches = (np.bincount(leg, distances) / np.bincount(leg) + 1e-3)[leg]
-        noises = radio.sensor.sigma(reaches) / radio.sensor.slope(reaches)
+        noises = blurs(radio.sensor, reaches)
         agility = guides['agility'] * legs.intervals[leg, None] ** 3
 
         edges, slips = _dashes(legs, tracked)
         knots = _knots(legs, (noises**2 / (agility[:, 0] + 1e-30)) ** 0.25, edges)
         at = nearest(clock, knots)
-        grain, joined = grains(radio, reaches[at]), np.diff(legs.which(knots)) == 0
+        units, joined = (
+            unit_agilities(noises, reaches, 1.0)[at[:-1]],
+            np.diff(legs.which(knots)) == 0,
+        )
         slip = slips[np.searchsorted(edges, (knots[1:] + knots[:-1]) / 2)]
         course = (
-            ReckonedCourse(knots, joined, agility[at[:-1]], grain[:-1], legs)
+            ReckonedCourse(knots, joined, agility[at[:-1]], units, legs)
             if legs.reckonings
-            else Course(knots, joined, agility[at[:-1]], grain[:-1], slip)
+            else Course(knots, joined, agility[at[:-1]], units, slip)
         )
 
         covariances = guides['covariance'].astype(float)
@@ -59,7 +64,8 @@ class Start(NamedTuple):
         precisions = np.linalg.inv(covariances[at]) * is_guided[:, None, None]
         offsets = guides['own_offset'][np.searchsorted(clock, legs.ends) - 1].astype(float)
         positions = guides['position'][at]
-        return cls(course, positions, precisions, reaches[at], grain, covariances, offsets)
+        doubts = depth_doubts(noises, reaches)[at]
+        return cls(course, positions, precisions, reaches[at], doubts, covariances, offsets)
 
 
 def _dashes(legs: Legs, tracked: Ints) -> tuple[Floats, Floats]:

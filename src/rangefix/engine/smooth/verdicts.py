@@ -3,25 +3,23 @@
 import numpy as np
 
 from rangefix.arrays import Bools, Floats, Ints
-from rangefix.engine.judge import tracks as judge
-from rangefix.engine.judge.units import is_misfit
-from rangefix.engine.model.calibration import FIRST_BIAS
+from rangefix.engine.judge import verdicts
+from rangefix.engine.judge.units import has_misfit
+from rangefix.engine.judge.verdicts import Doubt
+from rangefix.engine.model import faults
 from rangefix.engine.smooth.fit import Fit, paired
 from rangefix.engine.smooth.journal import STATUSES, Entries, Journal
 from rangefix.engine.smooth.leaps import APART_SIGMAS
 from rangefix.engine.smooth.legs import Legs, nearest
-from rangefix.engine.solve.mirror import Mirror
+from rangefix.engine.solve.mirror import FLAT, Mirror
 from rangefix.engine.solve.rivals import separations
 from rangefix.engine.solve.snapshot.uncertainty import long_axes, outer
-from rangefix.engine.solve.tracks import GROSS_SIGMAS
 from rangefix.engine.stream.aids.aiding import KNOWN_HEADING
 from rangefix.engine.stream.tracker import Tracker
 from rangefix.fix import Status
 from rangefix.limits import MAX_ANCHORS
 
 _OK, _AMBIGUOUS, _COASTING = map(STATUSES.index, (Status.OK, Status.AMBIGUOUS, Status.COASTING))
-_RIVAL, _UNFIT, _MISFIT, _SHARED = range(1, 5)
-_FLAT, _ROUGHEST = 0.1, 3.0
 _BRIEF_ROUNDS = 8.0
 _VAGUE = 0.15
 """Where the causal run had no fix, one this unsure beside its reach is not worth having."""
@@ -29,49 +27,45 @@ _VAGUE = 0.15
 
 def revise(causal: Entries, clock: Floats, fit: Fit, tracker: Tracker, journal: Journal) -> Entries:
     """Return the entries at these moments with hindsight."""
-    legs, r, entries = fit.legs, fit.course.dimensions, causal.copy()
+    legs, radio, r, entries = fit.legs, fit.radio, fit.course.dimensions, causal.copy()
 
     # Each link's nearest reading speaks for it.
     near, windows_away = _nearest_readings(clock, fit, tracker.links.window_for(legs.intervals))
     in_use = (windows_away < 0.5) & legs.notes['used'][near]
     fitting, line = in_use & (fit.good[near] > 0.5), fit.line
-    _place(entries, clock, fit, _margins(fit, near, in_use))
+    roughness = verdicts.roughness(line.lasting[near], fit.bad[near], in_use, r, radio)
+    _place(entries, clock, fit, (verdicts.MARGIN + fit.inexperience) * roughness)
     covariances = entries['covariance']
     entries['links'] = (windows_away < 0.5).sum(axis=1)
-    _blame(entries, fit, near, windows_away < judge.VERDICT_WINDOWS / 2, journal)
+    _blame(entries, fit, near, windows_away < verdicts.VERDICT_WINDOWS / 2, journal)
     jacobians = line.gradients[near] * (fitting / np.sqrt(line.total[near]))[..., None]
     longest = (line.distances[near] * in_use).max(axis=1)
-    entries['protection_radius'] = judge.guarded_radii(jacobians, covariances, longest)
+    entries['protection_radius'] = verdicts.guarded_radii(jacobians, covariances, longest)
 
     is_open = _admit_images(entries, causal, fit, tracker)
     is_open |= _admit_rivals(entries, causal, clock, legs)
-    doubts = _RIVAL * (is_open & (causal['status'] == _AMBIGUOUS))
+    doubts = Doubt.RIVAL * (is_open & (causal['status'] == _AMBIGUOUS))
     entries['yaw'][doubts > 0] = entries['yaw_variance'][doubts > 0] = np.nan
 
-    agreeing, against = fitting.sum(axis=1), (in_use & ~fitting).sum(axis=1)
-    is_unfit = (against > 0) & ((against >= agreeing) | (agreeing < r))
-    misses = (fit.sizes**2 * line.total / fit.radio.sensor.slope(line.distances) ** 2)[near]
-    shifts = (misses * (in_use & ~fitting)).sum(axis=1) / np.maximum(against + agreeing, 1) ** 2
-    covariances += (is_unfit * shifts)[:, None, None] * np.eye(r)
-    doubts[is_unfit], radio = _UNFIT, fit.radio
-    if not (radio.is_rssi or tracker._aiding.moorings) and is_misfit(
-        fit.geometry.size, radio.noise.variance**0.5, radio.calibration.errors[FIRST_BIAS:]
-    ):
-        doubts[:] = _MISFIT
+    misses = (fit.sizes**2 * line.total / radio.sensor.slope(line.distances) ** 2)[near]
+    doubts[verdicts.admit_misses(covariances, misses, in_use, fitting, r)] = Doubt.UNFIT
+    if not tracker._aiding.moorings and has_misfit(radio, fit.geometry.size):
+        doubts[:] = Doubt.MISFIT
     doubts *= in_use.any(axis=1)
 
-    reasons = np.array([journal.reasons[text] for text in judge.REASONS])
+    reasons = np.array([journal.reasons[text] for text in verdicts.REASONS])
+    agreeing, against = fitting.sum(axis=1), (in_use & ~fitting).sum(axis=1)
     needed = np.where(np.isfinite(windows_away).sum(axis=1) < r, 1, r)
     entries['status'] = np.where(doubts, _AMBIGUOUS, np.where(agreeing < needed, _COASTING, _OK))
-    entries['reason'], axes = reasons[doubts], long_axes(covariances)
-    entries['protection_radius'] = np.maximum(
-        entries['protection_radius'], judge.PROTECTION_SIGMAS * axes
-    )
+    entries['reason'] = reasons[doubts]
+    entries['protection_radius'] = verdicts.covering(entries['protection_radius'], covariances)
     is_worth = np.isfinite(causal['position'][:, 0])
-    is_worth |= axes < _VAGUE * fit.start.reaches[nearest(fit.course.knots, clock)]
+    is_worth |= (
+        long_axes(covariances) < _VAGUE * fit.start.reaches[nearest(fit.course.knots, clock)]
+    )
     # A path that the readings outvote is no match for a causal fix that they bore out.
     is_worth &= (against <= np.maximum(agreeing, 1)) | (causal['status'] != _OK)
-    return np.where(is_worth & (causal['reason'] != reasons[_SHARED]), entries, causal)
+    return np.where(is_worth & (causal['reason'] != reasons[Doubt.SHARED]), entries, causal)
 
 
 def _place(entries: Entries, clock: Floats, fit: Fit, margins: Floats) -> None:
@@ -85,7 +79,7 @@ def _place(entries: Entries, clock: Floats, fit: Fit, margins: Floats) -> None:
     np.einsum('nii->ni', covariances)[...] += spare.reshape(len(gap), -1)
     shifts = weights @ paired(fit.shifts[:, :d])[gap]
     covariances = margins[:, None, None] * covariances + shifts @ shifts.swapaxes(1, 2)
-    covariances = judge.well_conditioned(covariances)
+    covariances = verdicts.well_conditioned(covariances)
     intervals = legs.intervals[legs.which(clock), None]
 
     entries['position'][:, 2] = fit.geometry.height or 0.0
@@ -94,30 +88,20 @@ def _place(entries: Entries, clock: Floats, fit: Fit, margins: Floats) -> None:
     entries['position'][:, :r] = means[:, :r] + fit.geometry.centre
     if legs.heights and r == 3:  # a depth gauge's error lasts, and does not average away
         variances = legs.read(clock, (own.variances for own in legs.heights))
-        covariances[:, 2, 2] += np.nan_to_num(variances, posinf=0.0) + fit.start.grains[gap] ** 2
+        covariances[:, 2, 2] += np.nan_to_num(variances, posinf=0.0) + fit.start.depth_doubts[gap]
     entries['covariance'] = covariances[:, :r, :r]
     entries['velocity'] = np.pad(means[:, r:] / intervals, ((0, 0), (0, 3 - r)))
     entries['velocity_covariance'] = covariances[:, r:, r:] / intervals[..., None] ** 2
     if legs.reckonings:
         turns, turn = fit.states[:, d - 2 : d] @ [1, 1j], slice(d - 2, d)
-        across = np.column_stack([-turns.imag, turns.real]) / (np.abs(turns) ** 2 + 1e-12)[:, None]
-        own = judge.MARGIN * np.concatenate([spreads[:, turn, turn], spreads[-1:, -2:, -2:]])
+        own = verdicts.MARGIN * np.concatenate([spreads[:, turn, turn], spreads[-1:, -2:, -2:]])
         own += fit.shifts[:, turn] @ fit.shifts[:, turn].swapaxes(1, 2)
-        variances = np.einsum('ni,nij,nj->n', across, own, across)
+        variances = verdicts.heading_variances(fit.states[:, turn], own)
         variances = np.interp(clock, fit.course.knots, variances)
         turns = np.interp(clock, fit.course.knots, turns)
         yaws = np.angle(turns * np.exp(1j * legs.read(clock, (own.yaw for own in legs.reckonings))))
         is_known = (variances < KNOWN_HEADING**2) & (np.abs(turns) > 0.5) & np.isfinite(yaws)
         entries['yaw'], entries['yaw_variance'] = np.where(is_known, [yaws, variances], np.nan)
-
-
-def _margins(fit: Fit, near: Ints, in_use: Bools) -> Floats:
-    """Where the errors that show are large or many, so are those that hide in the position."""
-    spare = np.maximum(in_use.sum(axis=1) - fit.course.dimensions, 0) + 1
-    shown = np.array([np.minimum(fit.line.lasting**2, _ROUGHEST**2), fit.bad])
-    lasting, bad = (shown[:, near] * in_use).sum(axis=-1) / spare
-    roughness = np.maximum(lasting + 1 - fit.radio.noise.lasting_share, 1.0) * (1 + 2 * bad)
-    return (judge.MARGIN + fit.inexperience) * roughness
 
 
 def _admit_rivals(entries: Entries, causal: Entries, clock: Floats, legs: Legs) -> Bools:
@@ -144,7 +128,7 @@ def _admit_images(entries: Entries, causal: Entries, fit: Fit, tracker: Tracker)
     rows, line, r = fit.rows, fit.line, fit.course.dimensions
     mirror = Mirror.of(rows['place'][None], fit.legs.notes['used'][None])
     changes = 2 * mirror.heights(rows['place']) * (line.gradients @ mirror.normals[0])
-    is_blind = mirror.thickness[0] < _FLAT and np.mean(changes**2 / line.total) < 1
+    is_blind = mirror.thickness[0] < FLAT and np.mean(changes**2 / line.total) < 1
     aid = fit.legs.heights if r == 3 else fit.legs.reckonings
     if not is_blind or aid or tracker.search.sides.floor is not None:
         return np.zeros(len(entries), dtype=bool)
@@ -176,18 +160,15 @@ def _blame(entries: Entries, fit: Fit, near: Ints, is_recent: Bools, journal: Jo
     One that runs on until its anchor is discounted was the anchor's fault all along.
     """
     used, stuck, ends = fit.legs.notes['used'], fit.legs.notes['stuck'], fit.rows['end']
-    bad = np.maximum(fit.bad, np.minimum(fit.line.lasting - GROSS_SIGMAS, 1.0))
-    excess = np.maximum(fit.sizes, fit.line.lasting)
-    doubted = (bad > judge.DOUBTING_ODDS) | stuck
-    accused = (bad > judge.ACCUSING_ODDS) & (excess > judge.ACCUSING_SIGMAS) | stuck
+    bad, excess = faults.with_creep(fit.bad, fit.sizes, fit.line.lasting)
+    doubted = (bad > verdicts.DOUBTING_ODDS) | stuck
+    accused = verdicts.are_accused(bad, excess) | stuck
     spell = fit.spells.numbered(doubted)
     is_wrong = (np.bincount(spell, accused) > 1) & (np.bincount(spell, ~used & ~stuck) == 0)
     wrong = is_wrong[spell][near] & is_recent
 
-    sizes = (bad * excess + (1 - bad) * np.minimum(excess, 2.0)) * used
-    entries['score'] = (sizes[near] * is_recent).max(axis=1)
-    # One bad link between two nodes does not say which of them is at fault.
-    entries['corrupted'] = (wrong * np.where(ends[near] < MAX_ANCHORS, 1.0, 0.5)).sum(axis=1) >= 1
+    entries['score'] = ((verdicts.link_scores(bad, excess) * used)[near] * is_recent).max(axis=1)
+    entries['corrupted'] = verdicts.are_to_blame(wrong, ends[near] < MAX_ANCHORS)
     ids = dict(enumerate(fit.radio.anchor_ids)) | dict(enumerate(journal.targets, MAX_ANCHORS))
     entries['rejected'] = journal.rejections[()]
     for row in np.flatnonzero(wrong.any(axis=1)):

@@ -62,7 +62,7 @@ def advance(
     `intervals` is the length of each target's round.
     """
     rounds = np.maximum(rows['time'].max(axis=1) - tracks['time'], 0.0) / intervals
-    units = tracks['grain'] ** 2 / intervals**3
+    units = motion.unit_agilities(tracks['blur'], tracks['reach'], intervals)
     memories = motion.memories(tracks['ladder'], tracks['blur'], intervals)
     chances = _switch_modes(tracks, motion.chance_of_switching(rounds * (not is_start), memories))
     agilities = motion.agilities(tracks['ladder'], tracks['practice'], units)

@@ -12,7 +12,7 @@ from rangefix.engine.stream.links import Links
 from rangefix.engine.stream.per_target import PerTarget
 from rangefix.engine.stream.readings import NOBODY
 
-_FLAT, _HAS_SIDES = 0.1, 0.3
+FLAT, _HAS_SIDES = 0.1, 0.3
 
 
 class Mirror(NamedTuple):
@@ -66,7 +66,7 @@ class Sides(PerTarget):
         self._rivals, self._dimensions = rivals, geometry.dimensions
 
     def measure(self, targets: Ints, places: Floats, in_use: Bools) -> None:
-        self.is_flat[targets] = Mirror.of(places, in_use).thickness < _FLAT
+        self.is_flat[targets] = Mirror.of(places, in_use).thickness < FLAT
 
     def mind(self, targets: Ints, links: Links, live: Bools) -> None:
         """A track that touches the line or plane of its far ends may leave it on either side."""
@@ -90,7 +90,7 @@ class Sides(PerTarget):
         is_near = heights < 3 * sigmas + stride * links.interval[targets]
         leaving = (heights > sigmas) & (is_near | self.was_near[targets])
         self.was_near[targets] = is_near
-        if (leaving := leaving & (mirror.thickness < _FLAT)).any():
+        if (leaving := leaving & (mirror.thickness < FLAT)).any():
             images = mirror.reflect(tracks)[leaving]
             images['odds'] = -0.1
             rivals.add(images)

@@ -90,7 +90,8 @@ def shake(tracks: Tracks, gains: Floats, intervals: Floats) -> None:
     weights += _LURCH_ODDS * is_darting
     weights[is_jolt] = motion.entry_shares(r) * (np.arange(weights.shape[1]) != motion.STILL) + 1e-9
     weights /= weights.sum(axis=1, keepdims=True)
-    first = np.log(motion.FIRST_AGILITY * tracks['grain'] ** 2 / intervals**3)
+    units = motion.unit_agilities(tracks['blur'], tracks['reach'], intervals)
+    first = np.log(motion.FIRST_AGILITY * units)
     tracks['ladder'][is_jolt] = np.maximum(tracks['ladder'], first[:, None] - 3)[is_jolt]
     tracks['age'][is_jolt] = tracks['practice'][is_jolt] = 2.0
     tracks['habits'][is_jolt] = motion.entry_shares(r)
@@ -113,19 +114,19 @@ def with_height(means: Floats, covariances: Floats, heights: Floats, variances: 
     return np.maximum(densities, -(WILD_DEPTH_SIGMAS**2) / 2)
 
 
-def depth_doubts(tracks: Tracks) -> Floats:
+def depth_doubts(blurs: Floats, reaches: Floats) -> Floats:
     """A depth states no variance, so it gets a range's, or that of a share of the distance."""
-    return np.minimum(tracks['blur'], _DEPTH_SHARE * tracks['reach']) ** 2
+    return np.minimum(blurs, _DEPTH_SHARE * reaches) ** 2
 
 
 def follows(tracks: Tracks, heights: Floats) -> Bools:
     """Say which tracks are at their measured heights."""
-    spreads = tracks['covariance'][:, 2, 2] + depth_doubts(tracks)
+    spreads = tracks['covariance'][:, 2, 2] + depth_doubts(tracks['blur'], tracks['reach'])
     return (heights - tracks['mean'][:, 2]) ** 2 < WILD_DEPTH_SIGMAS**2 * spreads
 
 
 def heed_heights(tracks: Tracks, heights: Floats, variances: Floats) -> None:
-    variances = (variances + depth_doubts(tracks))[:, None]
+    variances = (variances + depth_doubts(tracks['blur'], tracks['reach']))[:, None]
     cross = tracks['covariance'][..., 2]
     spreads = cross[:, 2] + variances[:, 0]
     is_tame = (heights - tracks['mean'][:, 2]) ** 2 < WILD_DEPTH_SIGMAS**2 * spreads

@@ -56,7 +56,7 @@ class Rivals:
         """Return those of some targets' other tracks that may be right, and whose each is."""
         own, which = self.owned_by(targets)
         chosen = (own != self.leaders[targets[which]]) & (self.tracks['odds'][own] > _PLAUSIBLE)
-        return self.tracks[own[chosen]], which[chosen]
+        return picked(self.tracks, own[chosen]), which[chosen]
 
     def revise(self, targets: Ints, change: Callable[..., None], *columns: Floats) -> None:
         """Call `change` on all tracks of the sorted `targets`, with their targets' `columns`."""

@@ -120,9 +120,10 @@ class Snapshot:
         reaches = _mean(self.geometry.distances(place.positions), self.live)
         set_reach(tracks, np.maximum(reaches[chosen], 1e-3), radio)
         tracks['roaming'] = self._frame.size
-        first = motion.FIRST_AGILITY * (self._haste**2 * tracks['grain']) ** 2 / intervals**3
+        units = motion.unit_agilities(tracks['blur'], tracks['reach'], intervals)
+        first = motion.FIRST_AGILITY * self._haste**4 * units
         ladders = np.log(np.where(is_paced, first, _UNPACED_AGILITY))[:, None]
-        inherited = np.maximum(guides['ladder'], ladders - 5)
+        inherited = np.maximum(guides['ladder'], ladders - 3)
         tracks['ladder'] = np.where(self._guided[chosen, None], inherited, ladders)
         for name in 'age', 'practice':
             tracks[name] = np.where(is_paced, np.minimum(guides[name], 4.0), 20.0)

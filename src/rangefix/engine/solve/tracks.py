@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rangefix.arrays import Bools, Floats, Ints
-from rangefix.engine.model import motion
+from rangefix.engine.model import faults, motion
 from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows, steered
+from rangefix.engine.model.sensor import blurs
 
 Tracks = NDArray[Any]
 """Records of `track_type`."""
@@ -28,12 +29,8 @@ _STATE_AXES = {
 }
 _UNKNOWN_TURN = 0.5  # the variance of the cosine of any angle
 _FIRST_BAD = 0.05
-GROSS_SIGMAS = 5.0
 HOMEWARD = SCALE
 """RSSI has no scale, so that column of its sensitivity holds how far a track was drawn home."""
-
-_RESOLUTION = 0.007
-"""Motion is measured against the noise, or this share of the distance if that is less."""
 
 
 @cache
@@ -49,7 +46,6 @@ def track_type(dimensions: int, links: int, has_turn: bool) -> 'np.dtype[Any]':
             ('practice', float),  # the same, in memories
             ('reach', float),  # how far away its far ends are
             ('blur', float),  # the noise of a reading, as a length
-            ('grain', float),  # the length that its motion is measured against
             ('roaming', float),  # how far from the anchors' centre targets usually are
             ('odometer', float, (2,)),
             ('drift', float),  # the variance that its turn gains for each metre
@@ -206,22 +202,11 @@ def lasting_errors(tracks: Tracks, radio: Radio) -> Floats:
 
 def suspicions(tracks: Tracks, radio: Radio) -> tuple[Floats, Floats]:
     """Return the chance that each link is grossly wrong, at once or by degrees, and how many σ."""
-    sizes = lasting_errors(tracks, radio)
-    chances = np.maximum(tracks['bad'], np.minimum(sizes - GROSS_SIGMAS, 1.0))
-    return chances, np.maximum(tracks['excess'], sizes)
-
-
-def grains(radio: Radio, reaches: Floats) -> Floats:
-    return np.minimum(_blurs(radio, reaches), _RESOLUTION * reaches)
+    return faults.with_creep(tracks['bad'], tracks['excess'], lasting_errors(tracks, radio))
 
 
 def set_reach(tracks: Tracks, reaches: Floats, radio: Radio) -> None:
-    tracks['reach'], tracks['blur'] = reaches, _blurs(radio, reaches)
-    tracks['grain'] = np.minimum(tracks['blur'], _RESOLUTION * reaches)
-
-
-def _blurs(radio: Radio, reaches: Floats) -> Floats:
-    return radio.sensor.sigma(reaches) / np.abs(radio.sensor.slope(reaches))
+    tracks['reach'], tracks['blur'] = reaches, blurs(radio.sensor, reaches)
 
 
 def skew(tracks: Tracks, seconds: Floats) -> Floats:

@@ -16,7 +16,7 @@ from rangefix.aids import Depths
 from rangefix.arrays import Floats, Ints
 from rangefix.engine.static.groups import Groups
 from rangefix.engine.static.sample import LinkSample
-from rangefix.engine.stream.intake import Intake
+from rangefix.engine.stream.intake import MOST_UNKNOWN_NAMED, Intake
 from rangefix.engine.stream.readings import NOBODY, Readings
 from rangefix.engine.stream.traffic import Traffic
 from rangefix.health import AnchorHealth, Health
@@ -26,7 +26,6 @@ from rangefix.measurements import Measurements
 _log = logging.getLogger(__name__)
 
 _MOST_ENDS = 2 * MAX_ANCHORS
-_MOST_UNKNOWN_NAMED = 32
 _BEST_DEPTH_M = 0.01
 """In metres, since no pressure sensor does better, and depths that never vary show no scale."""
 
@@ -85,7 +84,7 @@ class StaticIntake:
             for ids in (anchor_ids, target_ids)
         )
         neighbour[(anchor != NOBODY) | (neighbour == rows.target)] = NOBODY
-        for end in self._unknown(anchor_ids)[:_MOST_UNKNOWN_NAMED]:
+        for end in self._unknown(anchor_ids)[:MOST_UNKNOWN_NAMED]:
             if end not in self._named:
                 self._named.add(end)
                 _log.warning('ignoring readings from %r: no anchor or target has that id', end)
@@ -115,7 +114,7 @@ class StaticIntake:
         return Health(
             received=self._intake.received,
             dropped=dict(self._intake.dropped + Counter({'unknown anchor': strays})),
-            unknown_anchors=(*unknown, *self._intake.unknown_anchors)[:_MOST_UNKNOWN_NAMED],
+            unknown_anchors=(*unknown, *self._intake.unknown_anchors)[:MOST_UNKNOWN_NAMED],
             targets=len(self.target_ids),
             anchors=tuple(replace(records[self._ends[name]], anchor=name) for name in anchor_ids),
         )

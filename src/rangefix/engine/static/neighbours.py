@@ -6,15 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.arrays import Bools
-from rangefix.engine.model.rows import Rows
+from rangefix.engine.model.rows import Rows, neighbour_doubts
 from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.engine.static.groups import Groups
 from rangefix.engine.static.stations import Stations
 
 _MOST_NEIGHBOURS = 8
 _MOST_HOPS = 6
-_NEIGHBOUR_DOUBT = 2.0
-"""Neighbours that hear the same anchors err alike, so each error counts for more than its size."""
 
 
 def with_neighbours(
@@ -25,7 +23,7 @@ def with_neighbours(
     A node lends the fix that it had when it first became trustworthy, so that nobody's own readings
     come back to it as news. A corrupted node lends nothing. Return all the stations that were used.
     """
-    m, r = stations.layout.anchors.shape
+    m = len(stations.layout.anchors)
     of_anchors, helping = stations.rows, between[:0]
     lenders, trusted = between['end'] - m, np.zeros(stations.target_count, dtype=bool)
     for _ in range(_MOST_HOPS):
@@ -33,8 +31,7 @@ def with_neighbours(
         if not is_new.any():
             break
         between['place'][is_new] = solutions.positions[lenders[is_new]]
-        doubts = np.einsum('nii->n', solutions.covariances) / r
-        between['doubt'][is_new] = _NEIGHBOUR_DOUBT * doubts[lenders[is_new]]
+        between['doubt'][is_new] = neighbour_doubts(solutions.covariances[lenders[is_new]])
         # All are helped once. From then on, only those that have nothing to lend yet.
         wanting = ~(trusted | newly) if trusted.any() else ~trusted
         trusted |= newly

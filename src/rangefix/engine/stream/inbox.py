@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 CLOCK_JUMP_S = 5.0
 """A clock that goes back by more than this has started again."""
 
-_FURTHEST_AHEAD_S = 60.0
+_FURTHEST_AHEAD_S = 60.0  # like the above, a matter of hosts and not of the deployment
 _MOST_TARGETS_REMEMBERED = 100_000
 _STAMP_DECIMALS = 6
 _NOTHING = Measurements([], [], [])

@@ -14,8 +14,8 @@ from rangefix.measurements import Measurements
 
 _log = logging.getLogger(__name__)
 
-_LEAST_SIGMA_M = 1e-3
-_MOST_UNKNOWN_NAMED = 32
+_LEAST_SIGMA_M = 1e-3  # no radio ranges better, whatever its driver says
+MOST_UNKNOWN_NAMED = 32
 _NONE = Readings(*(np.zeros(0, kind) for kind in (float, int, int, int, float, float, bool)))
 
 
@@ -106,7 +106,7 @@ class Intake:
 
     def _name_unknown(self, ids: Texts) -> None:
         for anchor in dict.fromkeys(str(anchor)[:MAX_ID_LENGTH] for anchor in ids):
-            has_room = len(self.unknown_anchors) < _MOST_UNKNOWN_NAMED
+            has_room = len(self.unknown_anchors) < MOST_UNKNOWN_NAMED
             if has_room and anchor not in self.unknown_anchors:
                 self.unknown_anchors.append(anchor)
                 _log.warning('ignoring readings from %r: no anchor or target has that id', anchor)

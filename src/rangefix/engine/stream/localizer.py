@@ -124,7 +124,7 @@ class Localizer:
         if self._rhythms.last_heard.min(initial=time) < time - self._settings.expiry:
             shown, rounds = ~self._rhythms.shelved, self._methods.rounds(len(target_ids))
             fixes, self._asleep = list(compress(fixes, shown)), self._asleep[shown]
-            self._forget(self._rhythms.expired(time, self._settings, rounds, target_ids))
+            self._forget(self._rhythms.expire(time, self._settings, rounds, target_ids))
         self._inbox.latest_fixes = fixes
         return fixes
 

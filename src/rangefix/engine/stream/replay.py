@@ -14,7 +14,7 @@ from rangefix.measurements import Measurements
 
 _log = logging.getLogger(__name__)
 
-_STRAY_GAP_S = 86400.0
+_STRAY_GAP_S = 86400.0  # a garbled stamp is wrong by the calendar, whatever the radios' rhythm
 _MOST_STRAYS = 2
 
 

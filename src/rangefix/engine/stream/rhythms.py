@@ -63,8 +63,8 @@ class Rhythms(PerTarget):
         )
         return ((self.sleep > 0) | is_once) & (self.last_heard <= last_fix)
 
-    def expired(self, time: float, settings: Settings, rounds: Floats, ids: Sequence[str]) -> Bools:
-        """Say which targets to forget, given how long their `rounds` are. Their rhythm is kept."""
+    def expire(self, time: float, settings: Settings, rounds: Floats, ids: Sequence[str]) -> Bools:
+        """Shelve the overdue, or else note their rhythms and mark them to be forgotten."""
         follows, rhythms = isinstance(settings.expiry, Unpinned), np.maximum(self.sleep, rounds)
         silences = time - self.last_heard
         gone = silences > np.maximum(follows * _SLEEPS_TO_EXPIRE * rhythms, settings.expiry)

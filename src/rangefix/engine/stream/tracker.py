@@ -11,7 +11,16 @@ from rangefix.engine.learn.school import School
 from rangefix.engine.model import motion
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
-from rangefix.engine.model.rows import Rows, as_rows, distances_to, padded, runs, to_anchors
+from rangefix.engine.model.rows import (
+    Rows,
+    as_rows,
+    distances_to,
+    neighbour_doubts,
+    padded,
+    runs,
+    to_anchors,
+)
+from rangefix.engine.model.sensor import blurs
 from rangefix.engine.solve.priors import follows, heed_heights, shake
 from rangefix.engine.solve.rivals import Rivals
 from rangefix.engine.solve.search import Search
@@ -23,8 +32,6 @@ from rangefix.engine.stream.readings import NOBODY, Readings
 from rangefix.settings import Settings
 
 _LONGEST_SPAN = 24
-_NEIGHBOUR_DOUBT = 2.0
-"""Neighbours that hear the same anchors err alike, so each error counts for more than its size."""
 _OTHER_NOISE, _OTHER_SIGMAS = 6.0, 6.0
 """A lesson that changes the variance or the readings by this much makes the tracks start afresh."""
 
@@ -191,8 +198,7 @@ class Tracker:
                     tracks = rivals.of(own['target'])
                     distances = distances_to(own, places_at(tracks, own[:, None])[:, 0])
                     measured = radio.sensor.distance(own['value'] - radio.biases(own['end']))
-                    sigmas = radio.sensor.sigma(distances) / np.abs(radio.sensor.slope(distances))
-                    mooring.heed(measured - distances, float(sigmas.max()))
+                    mooring.heed(measured - distances, float(blurs(radio.sensor, distances).max()))
 
     def _strides(self, targets: Ints) -> Floats:
         intervals, leaders = self.links.interval[targets], self.rivals.leaders[targets]
@@ -224,5 +230,5 @@ class Tracker:
         earlier = np.minimum(readings.time - tracks['time'], 0.0)[:, None]
         ends = len(self.geometry.anchors) + readings.neighbour
         rows = as_rows(readings, ends, states[:, :r] + earlier * states[:, r:])
-        rows['doubt'] = _NEIGHBOUR_DOUBT * np.einsum('nii->n', covariances[:, :r, :r]) / r
+        rows['doubt'] = neighbour_doubts(covariances[:, :r, :r])
         return self._aiding.lend(rows, self.geometry)

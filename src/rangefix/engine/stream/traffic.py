@@ -15,7 +15,7 @@ from rangefix.health import AnchorHealth
 from rangefix.measurements import Measurements
 
 _MEMORY_ROWS = 30_000
-_MEMORY_S = 60.0
+_MEMORY_S = 60.0  # for people to read: no fix depends on it
 _CLOCK_SAMPLE_ROWS = 16
 
 

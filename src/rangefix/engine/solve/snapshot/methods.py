@@ -7,7 +7,7 @@ import numpy as np
 from rangefix.arrays import Bools, Floats
 from rangefix.engine.judge.score import CORRUPTED_SCORE, highest
 from rangefix.engine.model.geometry import Geometry
-from rangefix.engine.model.sensor import Sensor
+from rangefix.engine.model.sensor import Sensor, blurs
 from rangefix.engine.solve.snapshot.doubt import add_doubt
 from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.engine.solve.snapshot.solve import solve
@@ -65,7 +65,7 @@ def _positions(
     ranges = _ranges(geometry, readings, sensor)
     if method == 'l1':
         return l1.estimate_positions(geometry.anchors, ranges)
-    noise = _noises(np.nanmedian(ranges, keepdims=True), sensor).item()
+    noise = blurs(sensor, np.nanmedian(ranges, keepdims=True)).item()
     return sr_hybrid.estimate_positions(geometry.anchors, ranges, noise)
 
 
@@ -104,10 +104,6 @@ def _ranges(geometry: Geometry, readings: Floats, sensor: Sensor) -> Floats:
     return np.sqrt(np.maximum(lengths**2 - geometry.drop_squared, 0.0))
 
 
-def _noises(distances: Floats, sensor: Sensor) -> Floats:
-    return sensor.sigma(distances) / np.abs(sensor.slope(distances))
-
-
 def _stand_out(geometry: Geometry, readings: Floats, sensor: Sensor) -> Bools:
     """Flag the nodes whose score by Algorithm 2 is more than noise can explain.
 
@@ -116,7 +112,7 @@ def _stand_out(geometry: Geometry, readings: Floats, sensor: Sensor) -> Bools:
     ranges = _ranges(geometry, readings, sensor)
     lengths = np.sqrt(ranges**2 + geometry.drop_squared)[:, :-1]
     counts = np.isfinite(lengths).sum(axis=1)
-    squares = np.nansum((lengths * _noises(lengths, sensor)) ** 2, axis=1)
+    squares = np.nansum((lengths * blurs(sensor, lengths)) ** 2, axis=1)
     typical = np.sqrt(squares / np.maximum(counts, 1))
     thresholds = typical * (np.sqrt(counts) + CORRUPTED_SCORE / np.sqrt(2))
     return identify.corruption_scores(geometry.anchors, ranges) > thresholds

@@ -111,8 +111,6 @@ class Lags:
         placed.sort(key=lambda fix: -np.nansum(fix.velocity**2))
         self._watched = {fix.target for fix in placed[:_TARGETS_WATCHED]}
         recent, model = Measurements.concatenate(self._recent), self._deployment.model.ranges
-        # A lagging anchor's readings from before its lag began would speak for the wrong side.
-        recent = recent[(recent.doubt != 0) | ~np.isin(recent.anchor.astype(str), list(self._lags))]
         lags = {anchor: abs(lag.doubt) for anchor, lag in self._lags.items()}
         # What a late anchor sent before its clock stepped fits its stamps, and proves nothing.
         recent = recent[(recent.doubt != 0) | ~np.isin(recent.anchor.astype(str), list(lags))]

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 _log = logging.getLogger(__name__)
 
 _GATHER_S = 4.0  # the anchors of one host are found out one by one, and share a line
-_STEP_S = 1.0
+_STEP_S = 1.0  # a smaller change is not worth a reader's time
 _MOST_NAMED = 8
 
 
