@@ -37,6 +37,8 @@ _TOO_SHORT, _FEW = 0.4, 0.2  # in σ, and as a share of the stretches
 _SETTLED, _LEAP_SIGMAS = 0.15, 2.0
 _ODD_STRETCH, _LONE_WITNESS = 3.0, 20.0
 _FAR_TOO_LONG, _MINORITY = 8.0, 0.36
+_TEMPER = 0.5
+"""Where the geometry hides a scale, what speaks against one is mostly noise in the paths."""
 
 
 @cache
@@ -133,16 +135,18 @@ class Lesson:
             felt = precision @ effects
             worth = worth * _corroboration((effects * felt).sum(axis=1)[:, :FIRST_BIAS])
             calibration, gain = _calibrated(radio, effects, felt, pulls, worth, typical)
-            if is_bound.any():  # a bound rules out only half of the doubt
-                free, _ = _calibrated(radio, effects, felt, pulls, worth * ~is_bound, typical)
-                covariance = (calibration.covariance + free.covariance) / 2
-                calibration = calibration._replace(covariance=covariance)
             change = calibration.errors - radio.calibration.errors
             evidence, shift, pulls = evidence + gain, effects @ change, pulls - felt @ change
             steps -= shifts @ change
             precision = precision - (
                 felt @ calibration.covariance * worth[:, None, None]
             ) @ felt.swapaxes(1, 2)
+            # A bound rules out only half of the doubt.
+            doubts = [
+                _calibrated(radio, effects, felt, pulls, own, typical, _TEMPER)[0].covariance
+                for own in [worth, worth * ~is_bound][: 1 + is_bound.any()]
+            ]
+            calibration = calibration._replace(covariance=np.mean(doubts, axis=0))
         diagonal = np.maximum(
             np.einsum('nii->ni', precision), 1e-3 * (fit.whitener[:, 0] ** 2).sum(axis=1)
         )
@@ -345,7 +349,13 @@ def _steadied(rows: Rows, reach: float) -> Floats:
 
 
 def _calibrated(
-    radio: Radio, effects: Floats, felt: Floats, pulls: Floats, worth: Floats, typical: float
+    radio: Radio,
+    effects: Floats,
+    felt: Floats,
+    pulls: Floats,
+    worth: Floats,
+    typical: float,
+    temper: float = 1.0,
 ) -> tuple[Calibration, float]:
     """Return the calibration, and by how much its evidence exceeds the present one's likelihood."""
     now = radio.calibration.errors
@@ -353,7 +363,7 @@ def _calibrated(
     information = weighted @ felt.reshape(-1, len(now))
     pull = weighted @ pulls.ravel() + information @ now
     priors = radio.priors(typical)
-    calibration, evidence = averaged((information + information.T) / 2, pull, *priors)
+    calibration, evidence = averaged((information + information.T) / 2, pull, *priors, temper)
     return calibration, evidence - float(now @ pull - now @ information @ now / 2)
 
 

@@ -36,9 +36,17 @@ class Calibration(NamedTuple):
 
 
 def averaged(
-    information: Floats, pull: Floats, scales: Choices, offsets: Choices, biases: Choices
+    information: Floats,
+    pull: Floats,
+    scales: Choices,
+    offsets: Choices,
+    biases: Choices,
+    temper: float = 1.0,
 ) -> tuple[Calibration, float]:
-    """Return the calibration that the normal equations call for, and the log of its evidence."""
+    """Return the calibration that the normal equations call for, and the log of its evidence.
+
+    In the covariance, each prior's share is raised to the power of `temper`.
+    """
     hypotheses = np.array(list(product(scales.items(), offsets.items(), biases.items())))
     spreads = hypotheses[:, np.minimum(np.arange(len(pull)), FIRST_BIAS), 0]
     products = spreads[:, :, None] * spreads[:, None, :]
@@ -54,6 +62,6 @@ def averaged(
     shares /= shares.sum()
 
     errors = shares @ estimates
-    apart = estimates - errors
-    covariance = np.tensordot(shares, covariances, 1) + (apart.T * shares) @ apart
+    apart, tempered = estimates - errors, shares**temper / (shares**temper).sum()
+    covariance = np.tensordot(tempered, covariances, 1) + (apart.T * tempered) @ apart
     return Calibration(errors, covariance, shares @ hypotheses[:, 2, 0] ** 2), float(evidence)

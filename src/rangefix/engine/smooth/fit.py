@@ -5,6 +5,7 @@ units of their standard deviations. Every term ties at most two knots in a row, 
 kept by gap: for the states at both of its ends, side by side.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Fit:
 
     def __init__(self, legs: Legs, radio: Radio, geometry: Geometry, studied: int):
         """`studied` is the number of readings that `radio` was learned from."""
-        self.inexperience = _READINGS_TO_TRUST / (studied + _READINGS_TO_TRUST)
+        self.inexperience = math.exp(-studied / _READINGS_TO_TRUST)
         self.legs, self.radio, self.geometry = legs, radio, geometry
         self.rows = legs.notes['row'].copy()
         self.start = start = Start.of(legs, radio)
