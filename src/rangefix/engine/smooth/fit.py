@@ -29,10 +29,8 @@ _FIRST_LEASH, _LEASH = 0.3, 0.01
 _FOR_EVER = 1e6
 _BY_DIRECTION = 0.8
 """The variance of the errors that go with a direction, over the lasting one that shows."""
-_READINGS_TO_TRUST = 50
+_READINGS_TO_TRUST = 100
 """Fewer say little of the noise, and nothing of how much of it lasts."""
-_CALIBRATION_MARGIN = 1.4
-"""On its σ. Once the noise is averaged away, nothing else covers a calibration that is too sure."""
 
 
 class Linear(NamedTuple):
@@ -224,7 +222,7 @@ class Fit:
         calibration += line.distances[:, None] * root[SCALE]
         hidden = _BY_DIRECTION * self.radio.noise.lasting_share + self.inexperience
         directions = line.gradients.T / self.radio.sensor.slope(line.distances)
-        return np.r_[_CALIBRATION_MARGIN * calibration.T, directions * np.sqrt(hidden * line.total)]
+        return np.r_[calibration.T, directions * np.sqrt(hidden * line.total)]
 
 
 def paired(states: Floats) -> Floats:
