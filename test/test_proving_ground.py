@@ -28,7 +28,16 @@ def test_a_far_target_of_close_anchors_is_not_taken_for_an_offset(seed):
 @pytest.mark.parametrize(('seed', 'kind'), [(1004, 'miscalibrated'), (2146, 'white')])
 def test_a_lost_track_and_a_bound_on_the_height_teach_no_false_calibration(seed, kind):
     tally = Trial.of(draw(seed, kind)).tally()
-    assert tally['beyond 5σ'] <= 0.1 * tally['ok']
+    assert tally['beyond 5σ'] <= 0.02 * tally['ok']
+
+
+def test_a_scale_that_level_anchors_on_a_circle_hide_stays_in_doubt():
+    assert Trial.of(draw(175, 'miscalibrated')).tally()['beyond protection'] == 0
+
+
+def test_a_track_outlasts_an_obstruction_that_three_anchors_could_take_for_a_leap():
+    tally = Trial.of(draw(142)).tally()
+    assert tally['beyond protection'] == 0 and tally['over oracle'] < 3
 
 
 def test_a_run_that_is_slower_and_larger_is_as_accurate_to_scale():
