@@ -141,12 +141,12 @@ class Lesson:
             precision = precision - (
                 felt @ calibration.covariance * worth[:, None, None]
             ) @ felt.swapaxes(1, 2)
-            # A bound rules out only half of the doubt.
-            doubts = [
-                _calibrated(radio, effects, felt, pulls, own, typical, _TEMPER)[0].covariance
-                for own in [worth, worth * ~is_bound][: 1 + is_bound.any()]
-            ]
-            calibration = calibration._replace(covariance=np.mean(doubts, axis=0))
+            doubt = _calibrated(radio, effects, felt, pulls, worth, typical, _TEMPER)[0].covariance
+            if is_bound.any():  # a bound rules out only half of the doubt
+                unbound = worth * ~is_bound
+                free, _ = _calibrated(radio, effects, felt, pulls, unbound, typical, _TEMPER)
+                doubt = (doubt + free.covariance) / 2
+            calibration = calibration._replace(covariance=doubt)
         diagonal = np.maximum(
             np.einsum('nii->ni', precision), 1e-3 * (fit.whitener[:, 0] ** 2).sum(axis=1)
         )

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rangefix.arrays import Floats
+from rangefix.engine.solve.span import inverse_of_lower
 
 
 def solve_chain(own: Floats, onward: Floats, pulls: Floats) -> tuple[Floats, Floats, Floats]:
@@ -24,19 +25,10 @@ def solve_chain(own: Floats, onward: Floats, pulls: Floats) -> tuple[Floats, Flo
 
     # By the root, each unknown is a multiple of the next plus noise of its own.
     rows[:], band[:] = 0.0, root.T.reshape(band.shape)
-    spreads = _inverse_of_upper(rows[..., :size])
+    spreads = _flip(inverse_of_lower(_flip(rows[..., :size])))
     gains = -spreads @ rows[..., size : 2 * size]
     covariances = _carried_back(gains, spreads @ _flip(spreads))
     return solution.reshape(pulls.shape), covariances, gains[:-1] @ covariances[1:]
-
-
-def _inverse_of_upper(blocks: Floats) -> Floats:
-    inverse = np.zeros(blocks.shape)
-    for row in reversed(range(blocks.shape[1])):
-        inverse[:, row] = -(blocks[:, row, None] @ inverse)[:, 0]
-        inverse[:, row, row] = 1.0
-        inverse[:, row] /= blocks[:, row, row, None]
-    return inverse
 
 
 def _carried_back(gains: Floats, noises: Floats) -> Floats:

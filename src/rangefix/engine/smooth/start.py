@@ -44,10 +44,8 @@ class Start(NamedTuple):
         edges, slips = _dashes(legs, tracked)
         knots = _knots(legs, (noises**2 / (agility[:, 0] + 1e-30)) ** 0.25, edges)
         at = nearest(clock, knots)
-        units, joined = (
-            unit_agilities(noises, reaches, 1.0)[at[:-1]],
-            np.diff(legs.which(knots)) == 0,
-        )
+        units = unit_agilities(noises[at], reaches[at], 1.0)[:-1]
+        joined = np.diff(legs.which(knots)) == 0
         slip = slips[np.searchsorted(edges, (knots[1:] + knots[:-1]) / 2)]
         course = (
             ReckonedCourse(knots, joined, agility[at[:-1]], units, legs)
@@ -64,7 +62,7 @@ class Start(NamedTuple):
         precisions = np.linalg.inv(covariances[at]) * is_guided[:, None, None]
         offsets = guides['own_offset'][np.searchsorted(clock, legs.ends) - 1].astype(float)
         positions = guides['position'][at]
-        doubts = depth_doubts(noises, reaches)[at]
+        doubts = depth_doubts(noises[at], reaches[at])
         return cls(course, positions, precisions, reaches[at], doubts, covariances, offsets)
 
 

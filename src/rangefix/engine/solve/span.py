@@ -183,7 +183,7 @@ def _one_pass(
     excesses = np.where(heard, weights.excesses, innovations)
     diagonal += variances
     root = _cholesky(joint)
-    whitener = _inverse(root)
+    whitener = inverse_of_lower(root)
     whitened = whitener @ (innovations - excesses)[..., None]
     pulls = (whitened.swapaxes(-1, -2) @ whitener)[..., 0, :]
 
@@ -249,7 +249,7 @@ def _cholesky(matrices: Floats) -> Floats:
         return np.linalg.cholesky(matrices + lift[..., None, None] * np.eye(matrices.shape[-1]))
 
 
-def _inverse(roots: Floats) -> Floats:
+def inverse_of_lower(roots: Floats) -> Floats:
     """Invert lower triangles. For many small ones, substitution in all at once beats LAPACK."""
     if roots[..., 0, 0].size < _MANY_MATRICES:
         return np.linalg.inv(roots)
