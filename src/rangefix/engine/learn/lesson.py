@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from rangefix.arrays import Bools, Floats
 from rangefix.engine.model import faults
-from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE, Calibration, averaged
+from rangefix.engine.model.calibration import FIRST_BIAS, OFFSET, SCALE, Averaged, averaged
 from rangefix.engine.model.motion import wander
 from rangefix.engine.model.radio import Noise, Radio
 from rangefix.engine.model.rows import Rows, distances_to, row_type, steered
@@ -37,8 +37,6 @@ _TOO_SHORT, _FEW = 0.4, 0.2  # in σ, and as a share of the stretches
 _SETTLED, _LEAP_SIGMAS = 0.15, 2.0
 _ODD_STRETCH, _LONE_WITNESS = 3.0, 20.0
 _FAR_TOO_LONG, _MINORITY = 8.0, 0.36
-_TEMPER = 0.5
-"""Where the geometry hides a scale, what speaks against one is mostly noise in the paths."""
 
 
 @cache
@@ -134,18 +132,16 @@ class Lesson:
             effects, shifts, is_bound = _effects(span, fit, radio)
             felt = precision @ effects
             worth = worth * _corroboration((effects * felt).sum(axis=1)[:, :FIRST_BIAS])
-            calibration, gain = _calibrated(radio, effects, felt, pulls, worth, typical)
+            calibration, gain, doubt = _calibrated(radio, effects, felt, pulls, worth, typical)
+            if is_bound.any():  # a bound rules out only half of the doubt
+                free = _calibrated(radio, effects, felt, pulls, worth * ~is_bound, typical)
+                doubt = (doubt + free.doubt) / 2
             change = calibration.errors - radio.calibration.errors
             evidence, shift, pulls = evidence + gain, effects @ change, pulls - felt @ change
             steps -= shifts @ change
             precision = precision - (
                 felt @ calibration.covariance * worth[:, None, None]
             ) @ felt.swapaxes(1, 2)
-            doubt = _calibrated(radio, effects, felt, pulls, worth, typical, _TEMPER)[0].covariance
-            if is_bound.any():  # a bound rules out only half of the doubt
-                unbound = worth * ~is_bound
-                free, _ = _calibrated(radio, effects, felt, pulls, unbound, typical, _TEMPER)
-                doubt = (doubt + free.covariance) / 2
             calibration = calibration._replace(covariance=doubt)
         diagonal = np.maximum(
             np.einsum('nii->ni', precision), 1e-3 * (fit.whitener[:, 0] ** 2).sum(axis=1)
@@ -349,22 +345,15 @@ def _steadied(rows: Rows, reach: float) -> Floats:
 
 
 def _calibrated(
-    radio: Radio,
-    effects: Floats,
-    felt: Floats,
-    pulls: Floats,
-    worth: Floats,
-    typical: float,
-    temper: float = 1.0,
-) -> tuple[Calibration, float]:
-    """Return the calibration, and by how much its evidence exceeds the present one's likelihood."""
+    radio: Radio, effects: Floats, felt: Floats, pulls: Floats, worth: Floats, typical: float
+) -> Averaged:
+    """Return the calibration, with its evidence over the present one's likelihood."""
     now = radio.calibration.errors
     weighted = (effects * worth[:, None, None]).reshape(-1, len(now)).T
     information = weighted @ felt.reshape(-1, len(now))
     pull = weighted @ pulls.ravel() + information @ now
-    priors = radio.priors(typical)
-    calibration, evidence = averaged((information + information.T) / 2, pull, *priors, temper)
-    return calibration, evidence - float(now @ pull - now @ information @ now / 2)
+    found = averaged((information + information.T) / 2, pull, *radio.priors(typical))
+    return found._replace(evidence=found.evidence - now @ pull + now @ information @ now / 2)
 
 
 def _scored(

@@ -15,6 +15,8 @@ from rangefix.arrays import Floats
 SCALE, OFFSET, FIRST_BIAS = 0, 1, 2
 
 _NEGLIGIBLE = 2e-3
+_TEMPER = 0.5
+"""Where the geometry hides a scale, what speaks against one is mostly noise in the paths."""
 
 Choices = dict[float, float]
 """The chance of each standard deviation that an error may have."""
@@ -35,18 +37,18 @@ class Calibration(NamedTuple):
         return cls(np.zeros(size), np.zeros((size, size)))
 
 
-def averaged(
-    information: Floats,
-    pull: Floats,
-    scales: Choices,
-    offsets: Choices,
-    biases: Choices,
-    temper: float = 1.0,
-) -> tuple[Calibration, float]:
-    """Return the calibration that the normal equations call for, and the log of its evidence.
+class Averaged(NamedTuple):
+    calibration: Calibration
+    evidence: float
+    """As a log."""
+    doubt: Floats
+    """A wary covariance, in which the unlikely priors have more say."""
 
-    In the covariance, each prior's share is raised to the power of `temper`.
-    """
+
+def averaged(
+    information: Floats, pull: Floats, scales: Choices, offsets: Choices, biases: Choices
+) -> Averaged:
+    """Return the calibration that the normal equations call for."""
     hypotheses = np.array(list(product(scales.items(), offsets.items(), biases.items())))
     spreads = hypotheses[:, np.minimum(np.arange(len(pull)), FIRST_BIAS), 0]
     products = spreads[:, :, None] * spreads[:, None, :]
@@ -62,6 +64,8 @@ def averaged(
     shares /= shares.sum()
 
     errors = shares @ estimates
-    apart, tempered = estimates - errors, shares**temper / (shares**temper).sum()
-    covariance = np.tensordot(tempered, covariances, 1) + (apart.T * tempered) @ apart
-    return Calibration(errors, covariance, shares @ hypotheses[:, 2, 0] ** 2), float(evidence)
+    apart = estimates - errors
+    covariances += apart[:, None] * apart[..., None]
+    covariance, doubt = (np.average(covariances, 0, shares**power) for power in (1, _TEMPER))
+    calibration = Calibration(errors, covariance, shares @ hypotheses[:, 2, 0] ** 2)
+    return Averaged(calibration, float(evidence), doubt)

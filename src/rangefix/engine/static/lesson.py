@@ -192,7 +192,7 @@ class Lesson:
         equations, nominal, priors = fit.equations(errors), np.append(now, 1.0), self._priors(fit)
         trusted = _doubted(equations, int(stations.is_on_way.sum()), fit.distance)
         information, pull = trusted[:-1, :-1], trusted[:-1] @ nominal
-        calibration, evidence = averaged(information, pull, *priors)
+        calibration, evidence, _ = averaged(information, pull, *priors)
         evidence -= (nominal @ equations.shared @ nominal + equations.log_volume) / 2
 
         left = np.append(now - calibration.errors, 1.0)
