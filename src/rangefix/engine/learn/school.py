@@ -45,7 +45,8 @@ class School:
         self.is_primed = is_given or radio.is_rssi or pinned is not None
         self.readings = 0
         """How many it has learned from."""
-        spreads = [0.7, 0.7, 1, 1] if radio.is_rssi else [1.5 if is_given else 4, 2, 1, 2]
+        # A stretch of RSSI is too short and too noisy to show a lifetime.
+        spreads = [0.7, 0.7, 0.3, 1] if radio.is_rssi else [1.5 if is_given else 4, 2, 1, 2]
         least = 0.3 if radio.is_rssi else least_noise(geometry.size) + 1e-5 * geometry.size
         self._syllabus = Syllabus(
             radio.noise,

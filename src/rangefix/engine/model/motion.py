@@ -57,6 +57,13 @@ def entry_shares(dimensions: int) -> Floats:
     return _entry_shares(len(rungs(dimensions)))
 
 
+def first_shares(dimensions: int) -> Floats:
+    """Return the chance of each mode for a new track, which is as likely to lie still as not."""
+    shares = entry_shares(dimensions) / (2 - 2 * _ENTRY_STILL)
+    shares[STILL] = 0.5
+    return shares
+
+
 def unit_agilities(blurs: Floats, reaches: Floats, intervals: Floats | float) -> Floats:
     """Return the acceleration densities that move targets by about their noise in a round."""
     return np.minimum(blurs, _RESOLUTION * reaches) ** 2 / intervals**3

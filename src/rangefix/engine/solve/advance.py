@@ -70,7 +70,10 @@ def advance(
     agilities = np.minimum(agilities, most[:, None, None])
     _brake(tracks, rounds * intervals)
     if radio.is_rssi:
-        draw_home(tracks, np.full_like(rounds, np.inf) if is_start else rounds, intervals)
+        draw_home(tracks, None if is_start else rounds, intervals)
+    if radio.is_rssi and not is_start:
+        r = agilities.shape[-1]
+        rows = off_the_pole(rows, tracks['mean'][:, :r], tracks['covariance'][:, :r, :r], radio)
     span, leg = _span(tracks, rows, used, agilities, chances, intervals, radio)
     if leg.steering.size:
         let_drift(tracks, leg.steering, leg.seconds, agilities, chances)
@@ -147,8 +150,6 @@ def _span(
 ) -> tuple[Span, _Leg]:
     r, each = agilities.shape[-1], np.arange(len(tracks))[:, None]
     lags = rows['time'] - tracks['time'][:, None]
-    if radio.is_rssi:
-        rows = off_the_pole(rows, tracks['mean'][:, :r], tracks['covariance'][:, :r, :r], radio)
     if lags.min() < 0:  # a late reading is one taken now, from a far end that moved along
         is_late, rows = (lags < 0)[..., None], rows.copy()
         rows['place'] += is_late * (tracks['mean'][:, None, :r] - places_at(tracks, rows))

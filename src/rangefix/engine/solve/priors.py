@@ -22,14 +22,24 @@ WILD_DEPTH_SIGMAS = 4.0
 _DEPTH_SHARE = 0.02
 
 
-def draw_home(tracks: Tracks, rounds: Floats, intervals: Floats) -> None:
-    """RSSI says little far out, and little of speed, so a prior on both keeps a track in bounds."""
+def draw_home(tracks: Tracks, rounds: Floats | None, intervals: Floats) -> None:
+    """RSSI says little far out, and little of speed, so a prior on both keeps a track in bounds.
+
+    A new track has no `rounds`, and gets the whole prior. After that it is renewed bit by bit, and
+    hardly at all for a position that is surely among the anchors.
+    """
     r, covariances = tracks['ladder'].shape[1], tracks['covariances']
     moving = slice(2 * r)
     spreads = (tracks['roaming'] + 1e-6)[:, None] * np.ones(2 * r) / r**0.5
     spreads[:, r:] *= (_HOME_SPEED / intervals)[:, None]
-    weights = np.clip(rounds / _HOMING_ROUNDS, 1e-9, 1.0)
-    priors = (spreads**2 / weights[:, None])[:, None, None] * np.eye(2 * r)
+    weights = np.ones(len(tracks)) if rounds is None else np.clip(rounds / _HOMING_ROUNDS, 1e-9, 1)
+    variances = spreads**2 / weights[:, None]
+    if rounds is not None:
+        doubts = np.einsum('nii->n', tracks['covariance'][:, :r, :r])
+        furthest = (tracks['mean'][:, :r] ** 2).sum(axis=1) + 4 * doubts
+        outside = np.clip(furthest / (tracks['roaming'] + 1e-6) ** 2, 1e-3, 1.0)
+        variances[:, :r] /= 2 * outside[:, None] ** 2
+    priors = variances[:, None, None] * np.eye(2 * r)
     gains = np.linalg.solve(covariances[..., moving, moving] + priors, covariances[..., moving, :])
     pulls = (tracks['means'][..., None, moving] @ gains)[..., 0, :]
     tracks['means'] -= pulls

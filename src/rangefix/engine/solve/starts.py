@@ -10,6 +10,7 @@ from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Radio
 from rangefix.engine.model.rows import Rows
 from rangefix.engine.solve.advance import advance
+from rangefix.engine.solve.curvature import off_the_pole
 from rangefix.engine.solve.snapshot.solutions import Solutions
 from rangefix.engine.solve.snapshot.solve import solve
 from rangefix.engine.solve.tracks import (
@@ -119,7 +120,7 @@ class Snapshot:
             tracks[name] = oldest[name]
         reaches = _mean(self.geometry.distances(place.positions), self.live)
         set_reach(tracks, np.maximum(reaches[chosen], 1e-3), radio)
-        tracks['roaming'] = self._frame.size
+        tracks['roaming'], tracks['weights'] = self._frame.size, motion.first_shares(r)
         units = motion.unit_agilities(tracks['blur'], tracks['reach'], intervals)
         first = motion.FIRST_AGILITY * self._haste**4 * units
         ladders = np.log(np.where(is_paced, first, _UNPACED_AGILITY))[:, None]
@@ -154,6 +155,8 @@ class Snapshot:
             modes[..., :2, :2] += doubts[..., None, None] * np.eye(2)
         blend(tracks)
 
+        if radio.is_rssi:  # by the snapshot's own doubt: by the widened one, no reading would count
+            rows = off_the_pole(rows, positions, covariances, radio)
         advance(tracks, rows, live, live, intervals, radio, is_start=True)
         if not is_paced.all():  # a part of one round says nothing of the course to come
             tracks['means'][~is_paced, :, r : 2 * r] = tracks['mean'][~is_paced, r : 2 * r] = 0.0
