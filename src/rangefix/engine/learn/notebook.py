@@ -10,7 +10,8 @@ from rangefix.engine.learn.lesson import Stretches, stretch_type
 from rangefix.engine.model.rows import Rows, padded, row_type, runs
 from rangefix.engine.solve.tracks import Tracks, places_at
 
-_MOST_STRETCHES, _MOST_PUPILS = 48, 24
+_MOST_PUPILS = 24
+_STRETCHES_FOR_EACH, _STRETCHES_FOR_ALL = 2, 46
 
 
 @cache
@@ -101,12 +102,13 @@ class Notebook:
 def _most_varied(stretches: Stretches) -> Bools:
     """Choose the stretches to keep. Of two that are alike, the older goes."""
     kept = np.ones(len(stretches), dtype=bool)
-    if len(stretches) <= _MOST_STRETCHES:
+    pupils = min(len(np.unique(stretches['rows']['target'][:, 0])), _MOST_PUPILS)
+    if len(stretches) <= (most := _STRETCHES_FOR_ALL + _STRETCHES_FOR_EACH * pupils):
         return kept
     places = stretches['path'].mean(axis=1)
     apart = np.linalg.norm(places[:, None] - places, axis=-1)
     apart = apart + 0.1 * apart.mean() + 1e-9 + np.tri(len(places)) * 1e30
     worth = stretches['heard'].mean(axis=1) / np.sqrt(np.arange(len(places), 0, -1))
-    while kept.sum() > _MOST_STRETCHES:
+    while kept.sum() > most:
         kept[np.where(kept, apart[:, kept].min(axis=1) * worth, np.inf).argmin()] = False
     return kept

@@ -58,7 +58,7 @@ def entry_shares(dimensions: int) -> Floats:
 
 
 def first_shares(dimensions: int) -> Floats:
-    """Return the chance of each mode for a new track, which is as likely to lie still as not."""
+    """Return the chance of each mode for a new target, which is as likely to lie still as not."""
     shares = entry_shares(dimensions) / (2 - 2 * _ENTRY_STILL)
     shares[STILL] = 0.5
     return shares

@@ -120,7 +120,8 @@ class Snapshot:
             tracks[name] = oldest[name]
         reaches = _mean(self.geometry.distances(place.positions), self.live)
         set_reach(tracks, np.maximum(reaches[chosen], 1e-3), radio)
-        tracks['roaming'], tracks['weights'] = self._frame.size, motion.first_shares(r)
+        tracks['roaming'] = self._frame.size
+        tracks['weights'][~self._guided[chosen]] = motion.first_shares(r)
         units = motion.unit_agilities(tracks['blur'], tracks['reach'], intervals)
         first = motion.FIRST_AGILITY * self._haste**4 * units
         ladders = np.log(np.where(is_paced, first, _UNPACED_AGILITY))[:, None]
