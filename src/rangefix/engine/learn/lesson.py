@@ -231,7 +231,7 @@ def _trust(span: Span, fit: Fit, precision: Floats) -> tuple[Floats, Floats]:
     expected = (precision * lasting).sum(axis=(1, 2)) + 1
     most = _ODD_STRETCH * max(np.median(found / expected), 1.0) * expected
     trust = np.minimum(most / found, 1.0)
-    return trust, (found * (1 - trust) + most * np.log(trust)) / 2
+    return trust, np.minimum(found * (1 - trust) + most * np.log(trust), fit.misfits[:, 0]) / 2
 
 
 def _corroboration(information: Floats) -> Floats:

@@ -85,6 +85,8 @@ class Fit(NamedTuple):
     """With `variances`, the weights that the pass used."""
     good: Floats
     bad: Floats
+    misfits: Floats
+    """(n, J) the χ² that is not put down to gross errors."""
     evidence: Floats
     """(n, J) the log density of the readings."""
 
@@ -193,8 +195,10 @@ def _one_pass(
     if not is_alone:
         weighed = faults.weigh(errors, doubts, white, total, *beliefs)
     evidence = np.log(np.where(heard, weighed.densities * 2.5066, 1.0) / np.sqrt(precisions))
-    evidence += (pulls**2 / precisions - whitened[..., 0] ** 2) / 2
-    evidence -= np.log(np.einsum('...ii->...i', root))
+    surprises, squares, good = pulls**2 / precisions, whitened[..., 0] ** 2, weighed.good
+    evidence += good * surprises / 2 - np.log(np.einsum('...ii->...i', root))
+    # Readings that contradict each other each claim the whole misfit, which can go only once.
+    misfits = np.maximum((squares - (1 - good) * surprises).sum(axis=-1), 0.0)
 
     moved = coasting + _along(span, (pulls[..., None, :] @ covaried)[..., 0, :])
     moved += wandering @ (agile * pulls[..., None])
@@ -211,9 +215,10 @@ def _one_pass(
         doubts,
         variances,
         excesses,
-        weighed.good,
+        good,
         weighed.bad,
-        evidence.sum(axis=-1),
+        misfits,
+        evidence.sum(axis=-1) - misfits / 2,
     )
     return fit, weighed
 
