@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from rangefix.arrays import Floats
-from rangefix.engine.learn.lesson import Lesson, Syllabus
+from rangefix.engine.learn.lesson import Lesson
+from rangefix.engine.learn.scoring import Syllabus
 from rangefix.engine.model.calibration import OFFSET, Calibration
 from rangefix.engine.model.radio import Noise
 from rangefix.engine.model.rows import distances_to
@@ -21,6 +22,8 @@ def best_account(lesson: Lesson, syllabus: Syllabus, recency: Floats, size: floa
     starts = [_fresh(lesson, 1 - lesson.radio.noise.lasting_share, lasting_share=0.05)]
     if lesson.good_share < 0.95:  # the misfits may be noise
         starts.append(_fresh(lesson, 16.0, lasting_share=0.5))
+    if _sigma(lesson) > SUSPICIOUS_NOISE * size and not lesson.radio.is_rssi:
+        starts.append(_with_noise_as_motion(lesson))
     rivals = (start.studied(syllabus, recency, _ROUNDS) for start in starts)
     best = max(lesson, *rivals, key=lambda account: account.evidence)
 
@@ -50,6 +53,16 @@ def _fresh(lesson: Lesson, factor: float, lasting_share: float) -> Lesson:
     noise = Noise(variance=variance, growth=growth, lasting_share=lasting_share)
     nominal = Calibration.nominal(len(radio.anchor_ids))
     return Lesson(replace(radio, noise=noise, calibration=nominal), stretches)
+
+
+def _with_noise_as_motion(lesson: Lesson) -> Lesson:
+    """Let the targets wander in a round by about three times what has passed for noise."""
+    start = _fresh(lesson, 1 / 16, lasting_share=0.05)
+    stretches = start.stretches
+    lively = 30 * _sigma(lesson) ** 2 / stretches['interval'][:, None] ** 3
+    stretches['tracked_agility'] = np.maximum(stretches['tracked_agility'], lively)
+    stretches['boost'] = 0.0
+    return start
 
 
 def _with_vast_offset(lesson: Lesson, size: float) -> Lesson:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rangefix.arrays import Bools, Floats
-from rangefix.engine.learn.lesson import Stretches, stretch_type
+from rangefix.engine.learn.stretches import Stretches, stretch_type
 from rangefix.engine.model.rows import Rows, padded, row_type, runs
 from rangefix.engine.solve.tracks import Tracks, places_at
 

@@ -12,9 +12,11 @@ import numpy as np
 from rangefix.arrays import Bools, Floats
 from rangefix.engine.judge.units import unit_hint
 from rangefix.engine.learn.accounts import MOSTLY_GOOD, SUSPICIOUS_NOISE, best_account
-from rangefix.engine.learn.lesson import Lesson, Syllabus, leeways, worths
+from rangefix.engine.learn.lesson import Lesson
 from rangefix.engine.learn.notebook import Notebook
+from rangefix.engine.learn.scoring import Syllabus
 from rangefix.engine.learn.snapshot import learn_range_sensor, least_noise, spread_sample
+from rangefix.engine.learn.stretches import leeways, worths
 from rangefix.engine.model.calibration import OFFSET, SCALE
 from rangefix.engine.model.geometry import Geometry
 from rangefix.engine.model.radio import Noise, Radio
