@@ -1,10 +1,12 @@
 """The span solver against scipy, on the same problem written the plain way."""
 
 import numpy as np
+import pytest
 from scipy.optimize import least_squares
 from track_support import SIX
 
 from rangefix.engine.model.calibration import Calibration
+from rangefix.engine.model.faults import USUAL_SHARES, Weights
 from rangefix.engine.model.radio import Noise, Radio
 from rangefix.engine.model.rows import row_type
 from rangefix.engine.solve.span import Span, fit_span
@@ -18,7 +20,7 @@ RANGES = np.linalg.norm((30, 40) + LAGS[:, None] * (2, -1) - PLACES, axis=1)
 RANGES += np.random.default_rng(0).normal(0, SIGMA, COUNT)
 
 
-def by_span(ranges, shares):
+def fitted(ranges, shares, passes=8, weights=None):
     rows = np.zeros((1, COUNT), row_type(2))
     rows['time'], rows['place'], rows['value'] = LAGS, PLACES, ranges
     rows['end'] = rows['link'] = np.arange(COUNT) % 6
@@ -38,7 +40,7 @@ def by_span(ranges, shares):
         vouched=np.zeros((1, COUNT)),
     )
     radio = Radio(RangeModel(noise_m=SIGMA), SIX.ids, Calibration.nominal(6), noise)
-    return fit_span(span, radio, passes=8).paths[0, 0]
+    return fit_span(span, radio, passes, weights=weights)
 
 
 def by_scipy(ranges, used):
@@ -55,11 +57,21 @@ def by_scipy(ranges, used):
 
 
 def test_with_gaussian_errors_it_is_least_squares():
-    ours = by_span(RANGES, [1.0, 0.0, 0.0, 0.0])
+    ours = fitted(RANGES, [1.0, 0.0, 0.0, 0.0]).paths[0, 0]
     np.testing.assert_allclose(ours, by_scipy(RANGES, slice(None)), atol=0.01)
 
 
 def test_a_wild_reading_counts_for_nothing():
     is_wild = np.arange(COUNT) == 7
-    ours = by_span(RANGES + 30 * is_wild, [0.98, 0.0, 0.0, 0.02])
+    ours = fitted(RANGES + 30 * is_wild, [0.98, 0.0, 0.0, 0.02]).paths[0, 0]
     np.testing.assert_allclose(ours, by_scipy(RANGES, ~is_wild), atol=0.03)
+
+
+@pytest.mark.parametrize('miss', [3.0, 30.0])
+def test_a_contradiction_is_no_evidence_even_before_the_weights_have_settled(miss):
+    trusting = Weights(np.full((1, 1, COUNT), SIGMA**2), np.zeros((1, 1, COUNT)))
+    sound, wrong = (
+        fitted(RANGES + extra * (np.arange(COUNT) == 7), USUAL_SHARES, 1, trusting).evidence
+        for extra in (0.0, miss)
+    )
+    assert wrong < sound

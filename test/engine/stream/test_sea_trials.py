@@ -42,3 +42,12 @@ def test_neighbours_help_where_anchors_are_out_of_reach():
     alone, together = (sail(7, seconds=50, reach=130.0, neighbours=n)[2] for n in (0, 4))
     assert together.median_m < 0.9 * alone.median_m
     assert together.p95_m < alone.p95_m
+
+
+def test_the_first_rssi_fixes_are_about_as_good_as_the_next():
+    scores = [
+        [sail(seed, seconds=seconds, signal='rssi')[2].median_m for seconds in (1, 2)]
+        for seed in range(6)
+    ]
+    first, next_too = np.mean(scores, axis=0)
+    assert first < 1.15 * next_too

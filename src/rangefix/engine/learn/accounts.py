@@ -15,6 +15,7 @@ MOSTLY_GOOD = 0.8
 SUSPICIOUS_NOISE = 0.03
 """As a share of the layout's size."""
 _ROUNDS = 10
+_FAR_LIVELIER = 20.0
 
 
 def best_account(lesson: Lesson, syllabus: Syllabus, recency: Floats, size: float) -> Lesson:
@@ -23,7 +24,7 @@ def best_account(lesson: Lesson, syllabus: Syllabus, recency: Floats, size: floa
     if lesson.good_share < 0.95:  # the misfits may be noise
         starts.append(_fresh(lesson, 16.0, lasting_share=0.5))
     if _sigma(lesson) > SUSPICIOUS_NOISE * size and not lesson.radio.is_rssi:
-        starts.append(_with_noise_as_motion(lesson))
+        starts += _with_noise_as_motion(lesson)
     rivals = (start.studied(syllabus, recency, _ROUNDS) for start in starts)
     best = max(lesson, *rivals, key=lambda account: account.evidence)
 
@@ -55,14 +56,16 @@ def _fresh(lesson: Lesson, factor: float, lasting_share: float) -> Lesson:
     return Lesson(replace(radio, noise=noise, calibration=nominal), stretches)
 
 
-def _with_noise_as_motion(lesson: Lesson) -> Lesson:
-    """Let the targets wander in a round by about three times what has passed for noise."""
+def _with_noise_as_motion(lesson: Lesson) -> list[Lesson]:
+    """Let calm targets wander in a round by about three times what has passed for noise."""
     start = _fresh(lesson, 1 / 16, lasting_share=0.05)
     stretches = start.stretches
     lively = 30 * _sigma(lesson) ** 2 / stretches['interval'][:, None] ** 3
+    if np.median(lively / stretches['tracked_agility']) < _FAR_LIVELIER:
+        return []
     stretches['tracked_agility'] = np.maximum(stretches['tracked_agility'], lively)
     stretches['boost'] = 0.0
-    return start
+    return [start]
 
 
 def _with_vast_offset(lesson: Lesson, size: float) -> Lesson:
