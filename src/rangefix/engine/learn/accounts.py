@@ -15,7 +15,8 @@ MOSTLY_GOOD = 0.8
 SUSPICIOUS_NOISE = 0.03
 """As a share of the layout's size."""
 _ROUNDS = 10
-_FAR_LIVELIER = 20.0
+_AGAINST_BOLD = 3.0
+"""The log odds against a vast offset, or motion far beyond what the tracks have shown."""
 
 
 def best_account(lesson: Lesson, syllabus: Syllabus, recency: Floats, size: float) -> Lesson:
@@ -23,20 +24,21 @@ def best_account(lesson: Lesson, syllabus: Syllabus, recency: Floats, size: floa
     starts = [_fresh(lesson, 1 - lesson.radio.noise.lasting_share, lasting_share=0.05)]
     if lesson.good_share < 0.95:  # the misfits may be noise
         starts.append(_fresh(lesson, 16.0, lasting_share=0.5))
-    if _sigma(lesson) > SUSPICIOUS_NOISE * size and not lesson.radio.is_rssi:
-        starts += _with_noise_as_motion(lesson)
     rivals = (start.studied(syllabus, recency, _ROUNDS) for start in starts)
     best = max(lesson, *rivals, key=lambda account: account.evidence)
 
     is_poor = _sigma(best) > SUSPICIOUS_NOISE * size or best.good_share < MOSTLY_GOOD
-    if is_poor and syllabus.calibrates and not best.radio.is_rssi:
-        # From afar, an offset looks like distance. So it must fit far better, not just be likelier.
-        vast = _with_vast_offset(best, size).studied(syllabus, recency, _ROUNDS)
+    if not is_poor or best.radio.is_rssi:
+        return best
+    # An offset passes for distance, and motion for anything. So these must fit far better.
+    starts = [_with_vast_offset(best, size)] if syllabus.calibrates else []
+    for start in [*starts, _with_noise_as_motion(best)]:
+        bold = start.studied(syllabus, recency, _ROUNDS)
         fits = (
-            _sigma(vast) < _sigma(best) / 2 or vast.good_share > best.good_share + 1 - MOSTLY_GOOD
+            _sigma(bold) < _sigma(best) / 2 or bold.good_share > best.good_share + 1 - MOSTLY_GOOD
         )
-        if fits and vast.evidence > best.evidence:
-            return vast
+        if fits and bold.evidence > best.evidence + _AGAINST_BOLD:
+            return bold
     return best
 
 
@@ -56,16 +58,14 @@ def _fresh(lesson: Lesson, factor: float, lasting_share: float) -> Lesson:
     return Lesson(replace(radio, noise=noise, calibration=nominal), stretches)
 
 
-def _with_noise_as_motion(lesson: Lesson) -> list[Lesson]:
-    """Let calm targets wander in a round by about three times what has passed for noise."""
+def _with_noise_as_motion(lesson: Lesson) -> Lesson:
+    """Let the targets wander in a round by about three times what has passed for noise."""
     start = _fresh(lesson, 1 / 16, lasting_share=0.05)
     stretches = start.stretches
     lively = 30 * _sigma(lesson) ** 2 / stretches['interval'][:, None] ** 3
-    if np.median(lively / stretches['tracked_agility']) < _FAR_LIVELIER:
-        return []
     stretches['tracked_agility'] = np.maximum(stretches['tracked_agility'], lively)
     stretches['boost'] = 0.0
-    return [start]
+    return start
 
 
 def _with_vast_offset(lesson: Lesson, size: float) -> Lesson:
